@@ -1,0 +1,84 @@
+"""What an update reads from the store, and the changes that it hands back."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from orbkeep import Event, Orbit, SpaceObject, Track, TrackResidual
+
+
+@dataclass(frozen=True)
+class Rulings:
+    """The analyst's decisions that stand: tracks that stay on an object, tracks barred from one, objects kept apart."""
+
+    pinned: Mapping[int, int] = field(default_factory=dict)
+    barred: Collection[tuple[int, int]] = frozenset()
+    apart: Collection[frozenset[int]] = frozenset()
+
+
+class Records(Protocol):
+    """The catalog inside the update's transaction, with the new tracks already stored. Tracks come in time order."""
+
+    def now_s(self) -> float:
+        """The time of the latest observation."""
+
+    def objects(self) -> list[SpaceObject]:
+        """Every object that is not retired, with its current orbit, by number."""
+
+    def tracks_of(self, numbers: Collection[int], latest: int) -> dict[int, list[Track]]:
+        """For each of these objects, up to so many of its latest tracks."""
+
+    def archive(self, start_s: float, end_s: float, most: int) -> list[Track]:
+        """Uncorrelated tracks that start in the span: the `most` nearest to its middle."""
+
+    def rulings(self) -> Rulings:
+        """The analyst's decisions."""
+
+    def free_numbers(self, count: int) -> list[int]:
+        """The next numbers of the catalog's own range that no object has ever had. Asking reserves nothing."""
+
+
+@dataclass(frozen=True, slots=True)
+class OrbitVersion:
+    """A new current orbit, with what made it."""
+
+    orbit: Orbit
+    track_ids: tuple[int, ...]
+    plugin: str
+    rms_sigma: float
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    """Why a track is where it is. `candidates` are objects with their log odds, best first, the chosen one included."""
+
+    reason: str
+    candidates: tuple[tuple[int, float], ...] = ()
+    in_doubt: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """Work that was set aside because a plugin failed on it."""
+
+    plugin: str
+    subject: str
+    cause: str
+
+
+@dataclass
+class Changes:
+    """All that an update decided. Objects are keyed by number and tracks by id.
+
+    `objects` holds the created and the changed. `retired` maps an object that is no more to the one that absorbed
+    it, or to None. `placements` maps a track that moved to its object, or to None for the archive.
+    """
+
+    objects: dict[int, SpaceObject] = field(default_factory=dict)
+    versions: dict[int, OrbitVersion] = field(default_factory=dict)
+    retired: dict[int, int | None] = field(default_factory=dict)
+    placements: dict[int, int | None] = field(default_factory=dict)
+    verdicts: dict[int, Verdict] = field(default_factory=dict)
+    residuals: dict[int, TrackResidual] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)

@@ -1,0 +1,47 @@
+"""What a plugin author imports: the model, the errors, `hookimpl` and the base of a plugin's settings."""
+
+from orbkeep.errors import BadInput, Decayed, NoOrbit, OrbkeepError, Problem, Unsuitable
+from orbkeep.hookspecs import hookimpl
+from orbkeep.model import (
+    Event,
+    Fit,
+    Identity,
+    Link,
+    Manoeuvre,
+    Match,
+    Observation,
+    Orbit,
+    Root,
+    Sensor,
+    Sgp4Elements,
+    SpaceObject,
+    Track,
+    TrackResidual,
+)
+from orbkeep.settings import Forces, Section
+
+__all__ = [
+    "BadInput",
+    "Decayed",
+    "Event",
+    "Fit",
+    "Forces",
+    "Identity",
+    "Link",
+    "Manoeuvre",
+    "Match",
+    "NoOrbit",
+    "Observation",
+    "Orbit",
+    "OrbkeepError",
+    "Problem",
+    "Root",
+    "Section",
+    "Sensor",
+    "Sgp4Elements",
+    "SpaceObject",
+    "Track",
+    "TrackResidual",
+    "Unsuitable",
+    "hookimpl",
+]

@@ -1,0 +1,76 @@
+"""The decorator for compiled functions: cached on disk, with the GIL released."""
+
+import hashlib
+import logging
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from platformdirs import user_cache_path
+
+from orbkeep.astro import constants
+
+FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
+
+# NaN and infinity keep their meaning, since NaN marks what was not measured.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+
+
+def kernel(function: FunctionT) -> FunctionT:
+    """Compile a function. Import the kernels that it calls by name, so that the cache follows their changes."""
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(_cache_folder() / _fingerprint(function.__module__))
+    try:
+        options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
+        return cast(FunctionT, numba.njit(cache=True, **options)(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+@cache
+def _cache_folder() -> Path:
+    """A folder outside the installation, which may be read-only."""
+    folder = Path(os.environ.get("ORBKEEP_CACHE_DIR") or user_cache_path("orbkeep"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        logging.getLogger("orbkeep").warning(
+            "%s cannot be written, so kernels compile on every run. Set ORBKEEP_CACHE_DIR to a folder that can", folder
+        )
+        return Path(tempfile.mkdtemp(prefix="orbkeep-"))
+    return folder
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    """Numba notices a change to a kernel's own file only, though the kernels that it calls are compiled into it."""
+    module = sys.modules[module_name]
+    callees = {value.py_func.__module__ for value in vars(module).values() if numba.extending.is_jitted(value)}
+    digest = hashlib.sha256()
+    for file in (module.__file__, constants.__file__, __file__):
+        digest.update(Path(str(file)).read_bytes())
+    for callee in sorted(callees - {module_name}):
+        digest.update(_fingerprint(callee).encode())
+    return digest.hexdigest()[:16]
+
+
+class _CompileNotice(event.Listener):
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("orbkeep"):
+            self.told = True
+            logging.getLogger("orbkeep").info("Compiling kernels. This takes a minute or two, once for an installation")
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires this half of a listener too."""
+
+
+event.register("numba:compile", _CompileNotice())

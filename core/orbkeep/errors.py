@@ -1,0 +1,70 @@
+"""Errors that a user can act on. The command line prints them with no traceback."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+
+class OrbkeepError(Exception):
+    """The message names the cause and, where there is one, the fix."""
+
+
+class NoOrbit(OrbkeepError):
+    """The measurements fix no orbit; the message says why."""
+
+
+class Unsuitable(NoOrbit):
+    """The method does not handle this kind of track, so the next one should be asked."""
+
+
+class Decayed(OrbkeepError):
+    """The orbit meets the atmosphere at `time_s`, before it reaches the time asked for."""
+
+    def __init__(self, time_s: float) -> None:
+        super().__init__(time_s)
+        self.time_s = time_s
+
+    def __str__(self) -> str:
+        return "the orbit meets the atmosphere before it reaches that time"
+
+
+class PluginFailed(OrbkeepError):
+    """A plugin raised, or broke its hook's contract."""
+
+    def __init__(self, plugin: str, cause: str) -> None:
+        super().__init__(plugin, cause)
+        self.plugin, self.cause = plugin, cause
+
+    def __str__(self) -> str:
+        return f"plugin {self.plugin} failed: {self.cause}"
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    """One fault in a file. `line` counts from 1, and is None if the fault is the whole file's."""
+
+    file: str
+    line: int | None
+    cause: str
+    fix: str = ""
+
+    def __str__(self) -> str:
+        place = f"{self.file}, line {self.line}" if self.line else self.file
+        return f"{place}: {self.cause}" + (f". {self.fix}" if self.fix else "")
+
+
+class BadInput(OrbkeepError):
+    """Every fault found in the input."""
+
+    def __init__(self, problems: Iterable[Problem]) -> None:
+        self.problems = list(problems)
+        super().__init__(self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.problems))
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> str:
+    """A message for a misspelt name, with the nearest real one."""
+    nearest = get_close_matches(name, sorted(known), n=1, cutoff=0)
+    return f"unknown {kind} {name!r}" + (f"; the nearest is {nearest[0]!r}" if nearest else "")

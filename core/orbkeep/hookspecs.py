@@ -1,0 +1,107 @@
+"""Every extension point, with its contract.
+
+A plugin is a module with functions of these names, marked `@hookimpl`. It may leave out arguments that it does
+not need. `settings` is an instance of the module's own `Settings` class, a `Section`. Hooks run on several threads
+or machines at once: keep no state, and give the same answer for the same arguments.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, TextIO
+
+import pluggy
+
+from orbkeep.model import Event, Fit, Identity, Link, Match, Observation, Orbit, Root, Sensor, SpaceObject, Track
+from orbkeep.settings import Forces
+
+hookspec = pluggy.HookspecMarker("orbkeep")
+hookimpl = pluggy.HookimplMarker("orbkeep")
+
+# The name of each hook in orbkeep.toml, and the function that a plugin must have to be listed under it.
+HOOK_FUNCTIONS = {
+    "iod": "initial_orbit",
+    "period_fit": "fit_period",
+    "refinement": "refine",
+    "association": "associate",
+    "linking": "link",
+    "identification": "identify",
+    "reading": "read",
+    "writing": "write",
+    "events": "on_event",
+    "commands": "add_commands",
+}
+
+
+@hookspec
+def initial_orbit(tracks: Sequence[Track], guess: Orbit | None, forces: Forces, settings: Any) -> list[Root]:
+    """Every orbit through tracks thought to be one object, best first. `guess` is a linker's, and may be ignored.
+
+    Raise Unsuitable for tracks of a kind that the method does not handle, and NoOrbit if they fix no orbit.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def fit_period(tracks: Sequence[Track], guess: Orbit | None, forces: Forces, settings: Any) -> list[Root]:
+    """As `initial_orbit`, for radar passes with range and angles. Each root carries its revolution count."""
+    raise NotImplementedError
+
+
+@hookspec
+def draw_search(tracks: Sequence[Track], figure: Any, forces: Forces, settings: Any) -> None:
+    """Optional beside `initial_orbit` or `fit_period`: draw how the roots were found on a matplotlib figure."""
+
+
+@hookspec
+def refine(guess: Orbit, tracks: Sequence[Track], prior: Orbit | None, forces: Forces, settings: Any) -> Fit:
+    """Fit an orbit, with its covariance, to all the tracks. `prior` is knowledge that owes nothing to them.
+
+    Give a residual for each track, in order. Object to a fit that is not credible; raise NoOrbit if there is none,
+    or Unsuitable to leave the tracks to the next plugin.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def associate(tracks: Sequence[Track], orbits: Sequence[Orbit], forces: Forces, settings: Any) -> list[Match]:
+    """Every pair of a track and an orbit that could belong together. The update settles the rivalries.
+
+    A later plugin sees only the tracks that no earlier one matched.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def link(tracks: Sequence[Track], seeds: Sequence[int], forces: Forces, settings: Any) -> list[Link]:
+    """Sets of tracks that could be one object, each with at least one of the `seeds`, which index the tracks.
+
+    Sets may overlap: the update fits them, grows them and lets them compete. A later plugin sees only the tracks
+    that the earlier ones' sets did not settle.
+    """
+    raise NotImplementedError
+
+
+@hookspec
+def identify(new: Sequence[SpaceObject], known: Sequence[SpaceObject], forces: Forces, settings: Any) -> list[Identity]:
+    """Every pair of a new object and a known one that could be the same. The answers of all plugins compete."""
+    raise NotImplementedError
+
+
+@hookspec
+def read(source: Any, settings: Any) -> Iterable[Observation | Sensor | SpaceObject] | None:
+    """The records of a file, or None if it is not in this plugin's format."""
+    raise NotImplementedError
+
+
+@hookspec
+def write(export: Any, stream: TextIO, forces: Forces, settings: Any) -> None:
+    """Write objects or their tracks. The plugin's name is the format's."""
+
+
+@hookspec
+def on_event(event: Event, settings: Any) -> None:
+    """React to a decision once it is committed."""
+
+
+@hookspec
+def add_commands(group: Any, settings: Any) -> None:
+    """Add subcommands to the `click` group."""

@@ -1,0 +1,30 @@
+"""Frozen dataclasses. A time named `*_s` is in TT seconds since J2000: see `orbkeep.astro.time`."""
+
+from orbkeep.model.arrays import Array
+from orbkeep.model.event import Event
+from orbkeep.model.observation import Observation
+from orbkeep.model.orbit import Orbit, Sgp4Elements
+from orbkeep.model.results import Fit, Identity, Link, Manoeuvre, Match, Root, TrackResidual
+from orbkeep.model.sensor import Sensor
+from orbkeep.model.space_object import SpaceObject, Status
+from orbkeep.model.track import POINT, Track
+
+__all__ = [
+    "POINT",
+    "Array",
+    "Event",
+    "Fit",
+    "Identity",
+    "Link",
+    "Manoeuvre",
+    "Match",
+    "Observation",
+    "Orbit",
+    "Root",
+    "Sensor",
+    "Sgp4Elements",
+    "SpaceObject",
+    "Status",
+    "Track",
+    "TrackResidual",
+]

@@ -1,0 +1,34 @@
+"""One measurement as a reader delivers it."""
+
+from dataclasses import dataclass
+from math import nan
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Observation:
+    """What a sensor measured at one time of reception. A value that was not measured is NaN.
+
+    RA and Dec are GCRF, sensor to object. Azimuth runs from north through east, and elevation is free of
+    refraction. Range is half the round trip; its rate is positive when receding. Angle sigmas are on the sky, and
+    any sigma given here overrides the sensor's. `object_hint` is the file's claim, to be checked.
+    """
+
+    time_s: float
+    sensor: str
+    track: str | None = None
+    ra_deg: float = nan
+    dec_deg: float = nan
+    az_deg: float = nan
+    el_deg: float = nan
+    range_km: float = nan
+    range_rate_km_s: float = nan
+    mag: float = nan
+    observer_x_km: float = nan
+    observer_y_km: float = nan
+    observer_z_km: float = nan
+    ra_az_sigma_arcsec: float = nan
+    dec_el_sigma_arcsec: float = nan
+    range_sigma_m: float = nan
+    range_rate_sigma_m_s: float = nan
+    object_hint: str | None = None
+    line: int | None = None

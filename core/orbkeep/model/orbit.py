@@ -1,0 +1,44 @@
+"""An orbit, and what is known of its uncertainty."""
+
+from dataclasses import dataclass
+
+from orbkeep.model.arrays import Array
+
+ORDINARY_AREA_TO_MASS_M2_KG = 0.02
+QUIET_KM_S2 = 1e-12
+
+
+@dataclass(frozen=True, slots=True)
+class Sgp4Elements:
+    """The mean elements of a TLE or an OMM, in their own units. The orbit holds the epoch."""
+
+    mean_motion_rev_day: float
+    eccentricity: float
+    inclination_deg: float
+    node_deg: float
+    perigee_deg: float
+    mean_anomaly_deg: float
+    bstar: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Orbit:
+    """`state` is GCRF position and velocity at `epoch_s`, in km and km/s.
+
+    `covariance` is 6×6 for the state, or 8×8 with the two area-to-mass ratios after it. The ratios go with a
+    reflectivity of 1.3 and a drag coefficient of 2.2. `unmodelled_km_s2` is the size of the forces that the model
+    leaves out; it widens predictions. With `sgp4` set, the orbit moves by SGP4 and its age sets its uncertainty.
+
+    `force_history` lets a fit follow forces that vary. Row k holds for the k-th stretch of `history_step_s`
+    before the epoch: what to add to the two ratios, then a radial, along-track and normal acceleration in km/s².
+    """
+
+    epoch_s: float
+    state: Array
+    covariance: Array | None = None
+    radiation_area_to_mass_m2_kg: float = ORDINARY_AREA_TO_MASS_M2_KG
+    drag_area_to_mass_m2_kg: float = ORDINARY_AREA_TO_MASS_M2_KG
+    unmodelled_km_s2: float = QUIET_KM_S2
+    sgp4: Sgp4Elements | None = None
+    force_history: Array | None = None
+    history_step_s: float = 43200.0

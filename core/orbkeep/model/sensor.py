@@ -1,0 +1,28 @@
+"""A telescope, radar or camera in orbit."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Sensor:
+    """The place is WGS84, and None for a sensor that moves: its observations then carry its position.
+
+    The clock offset and the biases are *reported minus true*. They are taken off when a track is used, never
+    from what is stored. Angle biases are on the sky, along the two axes in which the sensor reports.
+    """
+
+    name: str
+    kind: Literal["optical", "radar"]
+    lat_deg: float | None = None
+    lon_deg: float | None = None
+    alt_m: float | None = None
+    angle_sigma_arcsec: float | None = None
+    range_sigma_m: float | None = None
+    range_rate_sigma_m_s: float | None = None
+    star_calibrated: bool = False
+    clock_offset_s: float = 0.0
+    ra_az_bias_arcsec: float = 0.0
+    dec_el_bias_arcsec: float = 0.0
+    range_bias_m: float = 0.0
+    range_rate_bias_m_s: float = 0.0

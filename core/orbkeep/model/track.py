@@ -1,0 +1,64 @@
+"""One sensor's measurements of one object under one label."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import Self
+
+import numpy as np
+
+from orbkeep.model.arrays import Array
+from orbkeep.model.observation import Observation
+from orbkeep.model.sensor import Sensor
+
+_COLUMNS = (
+    "time_s",
+    "ra_deg",
+    "dec_deg",
+    "az_deg",
+    "el_deg",
+    "range_km",
+    "range_rate_km_s",
+    "mag",
+    "observer_x_km",
+    "observer_y_km",
+    "observer_z_km",
+    "ra_az_sigma_arcsec",
+    "dec_el_sigma_arcsec",
+    "range_sigma_m",
+    "range_rate_sigma_m_s",
+)
+POINT = np.dtype([(name, "<f8") for name in _COLUMNS])
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """`points` is an array of POINT in time order: `track.points["ra_deg"]`. Its fields are Observation's.
+
+    `id` is unique in a catalog; `label` is the sensor's own, and says nothing of identity.
+    """
+
+    sensor: Sensor
+    label: str
+    points: Array
+    id: int = 0
+    object_hint: str | None = None
+
+    @classmethod
+    def from_observations(cls, sensor: Sensor, label: str, observations: Iterable[Observation], id: int = 0) -> Self:
+        ordered = sorted(observations, key=attrgetter("time_s"))
+        points = np.array(list(map(attrgetter(*_COLUMNS), ordered)), POINT)
+        return cls(sensor, label, points, id, ordered[0].object_hint)
+
+    @cached_property
+    def start_s(self) -> float:
+        return float(self.points["time_s"][0])
+
+    @cached_property
+    def end_s(self) -> float:
+        return float(self.points["time_s"][-1])
+
+    @property
+    def middle_s(self) -> float:
+        return (self.start_s + self.end_s) / 2

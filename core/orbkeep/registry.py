@@ -1,0 +1,157 @@
+"""Finds plugins, checks them and calls them in the configured order."""
+
+import importlib.util
+import sys
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from orbkeep import hookspecs
+from orbkeep.errors import OrbkeepError, PluginFailed, unknown
+from orbkeep.hookspecs import HOOK_FUNCTIONS
+from orbkeep.settings import FILE_NAME, Forces, Section, Settings, validate
+
+OPEN_HOOKS = ("reading", "writing", "events", "commands")
+_LOADING = threading.RLock()
+
+
+@dataclass(frozen=True)
+class Plugin:
+    """A loaded plugin with its settings."""
+
+    name: str
+    origin: str
+    module: Any
+    settings: Section
+    forces: Forces
+    functions: dict[str, tuple[Callable[..., Any], tuple[str, ...]]]
+
+    def call(self, function: str, **arguments: Any) -> Any:
+        """Call one hook function. An error that is not one of ours becomes PluginFailed."""
+        implementation, wanted = self.functions[function]
+        arguments |= {"settings": self.settings, "forces": self.forces}
+        try:
+            return implementation(*(arguments[name] for name in wanted))
+        except (OrbkeepError, OSError):
+            raise
+        except Exception as error:
+            raise PluginFailed(self.name, f"{type(error).__name__}: {error}") from error
+
+
+class Registry:
+    """The installed plugins, and the `.py` files in `folder`. Each loads when it is first needed."""
+
+    def __init__(self, settings: Settings | None = None, folder: Path | None = None) -> None:
+        self.settings, self.folder = settings or Settings(), folder
+        files = sorted(folder.glob("[!_.]*.py")) if folder else []
+        self._sources: dict[str, EntryPoint | Path] = {**_installed()}
+        for file in files:
+            name = file.stem.replace("_", "-")
+            if name in self._sources:
+                raise OrbkeepError(f"{file}: a plugin named {name!r} exists already. Rename the file")
+            self._sources[name] = file
+        self._loaded: dict[str, Plugin] = {}
+        self._ordered: dict[str, list[Plugin]] = {}
+        for hook in HOOK_FUNCTIONS:
+            for name in getattr(self.settings.hooks, hook):
+                self._require(name, f"{FILE_NAME}: in hooks.{hook}, ")
+        for name in self.settings.plugins:
+            self._require(name, f"{FILE_NAME}: in [plugins], ")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Registry, (self.settings, self.folder)
+
+    @property
+    def names(self) -> list[str]:
+        return sorted(self._sources)
+
+    def plugin(self, name: str) -> Plugin:
+        with _LOADING:
+            if name not in self._loaded:
+                self._require(name)
+                self._loaded[name] = self._load(name)
+            return self._loaded[name]
+
+    def for_hook(self, hook: str) -> list[Plugin]:
+        """The plugins of a hook, by its name in `orbkeep.toml`, in order."""
+        if hook not in self._ordered:
+            function = HOOK_FUNCTIONS[hook]
+            plugins = [self.plugin(name) for name in getattr(self.settings.hooks, hook)]
+            for plugin in plugins:
+                if function not in plugin.functions:
+                    raise OrbkeepError(f"{FILE_NAME}: in hooks.{hook}, plugin {plugin.name!r} has no {function}()")
+            if hook in OPEN_HOOKS and hook not in self.settings.hooks.model_fields_set:
+                # A site's reader goes first, since the built-in CSV reader claims almost any table.
+                plugins = [each for each in self._site_plugins() if function in each.functions] + plugins
+            self._ordered[hook] = plugins
+        return self._ordered[hook]
+
+    def check(self) -> None:
+        """Load all that the settings name, so that a mistake in them shows before any work starts."""
+        for name in self.settings.plugins:
+            self.plugin(name)
+        for hook in self.settings.hooks.model_fields_set:
+            self.for_hook(hook)
+
+    def _site_plugins(self) -> list[Plugin]:
+        # The defaults already list the built-ins, and importing them all would slow every command.
+        own = {name for name, point in _installed().items() if point.dist and point.dist.name == "orbkeep"}
+        return [self.plugin(name) for name in self.names if name not in own]
+
+    def _require(self, name: str, place: str = "") -> None:
+        if name not in self._sources:
+            raise OrbkeepError(place + unknown("plugin", name, self._sources))
+
+    def _load(self, name: str) -> Plugin:
+        source = self._sources[name]
+        try:
+            module = _import_file(source) if isinstance(source, Path) else source.load()
+        except Exception as error:
+            raise PluginFailed(name, f"it does not import: {type(error).__name__}: {error}") from error
+        values = self.settings.plugins.get(name, {})
+        settings = validate(getattr(module, "Settings", Section), values, FILE_NAME, f"plugins.{name}")
+        return Plugin(name, _origin(source), module, settings, self.settings.forces, hook_functions(name, module))
+
+
+def hook_functions(name: str, module: Any) -> dict[str, tuple[Callable[..., Any], tuple[str, ...]]]:
+    """A module's hook functions with the arguments that each takes, checked against the specifications."""
+    manager = pluggy.PluginManager("orbkeep")
+    manager.add_hookspecs(hookspecs)
+    specified = list(vars(manager.hook))
+    try:
+        manager.register(module, name)
+    except pluggy.PluginValidationError as error:
+        raise PluginFailed(name, " ".join(str(error).split())) from None
+    functions = {}
+    for caller in manager.get_hookcallers(module) or ():
+        if caller.name not in specified:
+            raise PluginFailed(name, unknown("hook function", caller.name, specified))
+        (implementation,) = caller.get_hookimpls()
+        functions[caller.name] = (implementation.function, implementation.argnames)
+    return functions
+
+
+@cache
+def _installed() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group="orbkeep")}
+
+
+def _origin(source: EntryPoint | Path) -> str:
+    if isinstance(source, Path):
+        return str(source)
+    return f"{source.dist.name} {source.dist.version}" if source.dist else source.value
+
+
+def _import_file(file: Path) -> Any:
+    spec = importlib.util.spec_from_file_location(f"orbkeep_site_{file.stem}", file)
+    if spec is None or spec.loader is None:
+        raise ImportError(f"{file} is no Python module")
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

@@ -1,0 +1,149 @@
+"""Typed settings, as `orbkeep.toml` holds them."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from orbkeep.errors import BadInput, Problem, unknown
+
+FILE_NAME = "orbkeep.toml"
+
+
+class Section(BaseModel):
+    """A table of settings. A plugin declares its own as a subclass named `Settings`."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True, use_attribute_docstrings=True
+    )
+
+
+class Hooks(Section):
+    """The plugins for each hook, in order. Unless they are set, the last four also take in every other plugin."""
+
+    iod: tuple[str, ...] = (
+        "slant-range",
+        "attributable-fit",
+        "triangulation-gauss",
+        "two-body-integrals",
+        "gibbs",
+    )
+    period_fit: tuple[str, ...] = ("draconic-period",)
+    refinement: tuple[str, ...] = Field(("least-squares",), min_length=1)
+    association: tuple[str, ...] = ("covariance-gate",)
+    linking: tuple[str, ...] = ("radar-passes", "near-circular", "eccentric")
+    identification: tuple[str, ...] = ("element-distance", "manoeuvre")
+    reading: tuple[str, ...] = ("tdm", "omm", "opm", "oem", "udl", "ades", "tle", "seesat", "mpc80", "sites", "csv")
+    writing: tuple[str, ...] = ("tle", "omm", "opm", "oem", "tdm", "csv")
+    events: tuple[str, ...] = ()
+    commands: tuple[str, ...] = ()
+
+
+class Forces(Section):
+    """The force model, and how far it is trusted."""
+
+    gravity_degree: int = Field(30, ge=2, le=36)
+    """The highest degree and order of the gravity field. High orbits use less."""
+    solar_flux_sfu: float = Field(130.0, ge=60, le=400)
+    """F10.7, for days that the space-weather file does not cover."""
+    geomagnetic_ap: float = Field(12.0, ge=0, le=400)
+    """Daily Ap, for days that the space-weather file does not cover."""
+    space_weather_file: Path | None = None
+    """A CelesTrak space-weather file, CSV or text, relative to the catalog's folder."""
+    density_error: float = Field(0.15, ge=0, le=1)
+    """1σ of the air's density from one half day to the next, as a share of it."""
+    radiation_error: float = Field(0.01, ge=0, le=1)
+    """1σ of radiation pressure from one half day to the next, as a share of it."""
+
+
+class Storage(Section):
+    """Where the catalog is kept, and how it numbers its discoveries."""
+
+    database_url: str | None = Field(None, repr=False)
+    """A PostgreSQL URL. ORBKEEP_DATABASE_URL overrides it. Unset, the catalog is an SQLite file in its folder."""
+    first_number: int = Field(300000, ge=1)
+    """The first number for objects of the catalog's own discovery."""
+    last_number: int = Field(339999, ge=1, le=999_999_999)
+    """The last such number. A TLE holds none above 339999."""
+
+
+class Update(Section):
+    """How sure an update must be, and how far back it looks."""
+
+    certainty: float = Field(0.99, gt=0.5, lt=1)
+    """The probability that a link or an identity needs, against all rivals and chance."""
+    confirm_revolutions: int = Field(3, ge=1)
+    """An object is confirmed once measured on this many revolutions."""
+    secure_tracks: int = Field(7, ge=3)
+    """Until an object has this many tracks, new sets of tracks may compete for them."""
+    fit_span_days: float = Field(10.0, gt=0)
+    """A fit covers this long before the object's latest track, or longer if it needs the tracks."""
+    archive_days: float = Field(90.0, gt=0)
+    """Uncorrelated tracks this near in time to a new one are tried again."""
+    archive_tracks: int = Field(20000, ge=100)
+    """At most this many of them, the nearest in time, so that the cost of a night stays bounded."""
+    lost_after_days: float = Field(14.0, gt=0)
+    """An object that has been seen, but not for this long, is lost."""
+
+
+class Workers(Section):
+    """Where the work runs. The catalog does not depend on it."""
+
+    threads: int | None = Field(None, ge=1)
+    """Unset, one for each core."""
+    scheduler: str | None = None
+    """The address of a Dask scheduler, to use in place of threads."""
+
+
+class Settings(Section):
+    """The whole of `orbkeep.toml`. Each table under `plugins` is checked when its plugin loads."""
+
+    hooks: Hooks = Field(default_factory=Hooks)
+    forces: Forces = Field(default_factory=Forces)
+    catalog: Storage = Field(default_factory=Storage)
+    update: Update = Field(default_factory=Update)
+    workers: Workers = Field(default_factory=Workers)
+    plugins: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+SectionT = TypeVar("SectionT", bound=BaseModel)
+
+
+def validate(section: type[SectionT], values: Mapping[str, Any], file: str, prefix: str = "") -> SectionT:
+    """Check values against a section, naming the nearest real setting for a misspelt one."""
+    try:
+        return section.model_validate(values)
+    except ValidationError as error:
+        causes = [_cause(section, fault["loc"], fault["type"], fault["msg"], prefix) for fault in error.errors()]
+        raise BadInput(Problem(file, None, cause) for cause in causes) from None
+
+
+def _cause(section: Any, place: tuple[int | str, ...], kind: str, message: str, prefix: str) -> str:
+    path = [prefix] * bool(prefix) + [str(part) for part in place]
+    if kind != "extra_forbidden":
+        return f"{'.'.join(path)}: {message}"
+    for part in place[:-1]:
+        fields = getattr(section, "model_fields", None)
+        section = fields[part].annotation if fields else section.__args__[-1]
+    table = f"in [{'.'.join(path[:-1])}], " if path[:-1] else ""
+    return table + unknown("hook" if section is Hooks else "setting", path[-1], getattr(section, "model_fields", ()))
+
+
+def load_settings(file: Path) -> Settings:
+    """Read a settings file. Paths in it are relative to its folder."""
+    try:
+        raw = file.read_bytes()
+        values = tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise BadInput([Problem(str(file), None, error.strerror or "cannot be read")]) from None
+    except UnicodeError:
+        raise BadInput([Problem(str(file), None, "is not UTF-8", "Save it as UTF-8")]) from None
+    except tomllib.TOMLDecodeError as error:
+        raise BadInput([Problem(str(file), None, f"is not TOML: {error}")]) from None
+    settings = validate(Settings, values, str(file))
+    if weather := settings.forces.space_weather_file:
+        forces = settings.forces.model_copy(update={"space_weather_file": (file.parent / weather).resolve()})
+        return settings.model_copy(update={"forces": forces})
+    return settings

@@ -1,0 +1,1 @@
+"""Matching tracks to known orbits."""

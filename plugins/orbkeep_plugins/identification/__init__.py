@@ -1,0 +1,1 @@
+"""Recognising a new orbit as a known object."""

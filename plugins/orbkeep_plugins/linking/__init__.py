@@ -1,0 +1,1 @@
+"""Finding sets of uncorrelated tracks that could be one object."""
