@@ -10,6 +10,7 @@ from typing import Any, TextIO
 
 import pluggy
 
+from orbkeep.io import Export, Source
 from orbkeep.model import Event, Fit, Identity, Link, Match, Observation, Orbit, Root, Sensor, SpaceObject, Track
 from orbkeep.settings import Forces
 
@@ -87,14 +88,21 @@ def identify(new: Sequence[SpaceObject], known: Sequence[SpaceObject], forces: F
 
 
 @hookspec
-def read(source: Any, settings: Any) -> Iterable[Observation | Sensor | SpaceObject] | None:
-    """The records of a file, or None if it is not in this plugin's format."""
+def read(source: Source, settings: Any) -> Iterable[Observation | Sensor | SpaceObject] | None:
+    """The records of a file, or None if it is not in this plugin's format: decide by `source.head`.
+
+    Report a bad record to the source and go on. Return a generator, so that a large file is never held as records.
+    Ranges, the horizon, sigmas and unknown sensors are checked afterwards, and points with no label are grouped.
+    """
     raise NotImplementedError
 
 
 @hookspec
-def write(export: Any, stream: TextIO, forces: Forces, settings: Any) -> None:
-    """Write objects or their tracks. The plugin's name is the format's."""
+def write(export: Export, stream: TextIO, forces: Forces, settings: Any) -> list[str] | None:
+    """Write objects or their tracks. The plugin's name is the format's.
+
+    Return what the user should be told, a line each: the error of a fit, or an object left out and why.
+    """
 
 
 @hookspec

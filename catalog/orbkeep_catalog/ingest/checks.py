@@ -1,0 +1,160 @@
+"""Catches impossible observations, whichever plugin read them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import nan
+
+import numpy as np
+
+from orbkeep import Problem, Sensor
+from orbkeep.astro.constants import DAY_S, EARTH_RADIUS_KM, TWO_PI
+from orbkeep.astro.time import format_utc, from_calendar
+from orbkeep.errors import unknown
+from orbkeep.io import BadValue, quoted
+from orbkeep.model import Array
+from orbkeep_catalog.ingest.files import check_name
+from orbkeep_catalog.ingest.points import Names
+
+# From a mountain the horizon dips by 2°, and refraction adds 1°.
+LOWEST_ELEVATION_DEG = -5.0
+_HILL_SPHERE_KM = 1.5e6
+_BOUNDS = {
+    "ra_deg": (-180, 360),
+    "dec_deg": (-90, 90),
+    "az_deg": (-180, 360),
+    "el_deg": (-90, 90),
+    "range_km": (0.001, _HILL_SPHERE_KM),
+    "range_rate_km_s": (-23, 23),  # Two bodies at escape speed, head on.
+    "mag": (-30, 40),
+    "observer_x_km": (-_HILL_SPHERE_KM, _HILL_SPHERE_KM),
+    "observer_y_km": (-_HILL_SPHERE_KM, _HILL_SPHERE_KM),
+    "observer_z_km": (-_HILL_SPHERE_KM, _HILL_SPHERE_KM),
+    "ra_az_sigma_arcsec": (1e-6, 324000),
+    "dec_el_sigma_arcsec": (1e-6, 324000),
+    "range_sigma_m": (1e-6, 1e7),
+    "range_rate_sigma_m_s": (1e-9, 1e4),
+}
+_TOGETHER = (("ra_deg", "dec_deg"), ("az_deg", "el_deg"), ("observer_x_km", "observer_y_km", "observer_z_km"))
+
+
+class Checks:
+    """The checks on one file. Each point is reported once, for its first fault."""
+
+    def __init__(self, file: str, points: Array, origins: Array, names: Sequence[Names], sensors: Mapping[str, Sensor]):
+        self._file, self._points, self._lines, self._sensors = file, points, origins["line"], sensors
+        used, self._name_of = np.unique(origins["names"], return_inverse=True)
+        self._names = [names[number] for number in used]
+        self.good = np.ones(len(points), bool)
+
+    def problems(self) -> Iterator[Problem]:
+        yield from self._values()
+        yield from self._named()
+        yield from self._places()
+        yield from self._sigmas()
+
+    def _has(self, column: str) -> Array:
+        return ~np.isnan(self._points[column])
+
+    def _of_sensor(self, attribute: str) -> Array:
+        values = [getattr(self._sensors.get(names.sensor), attribute, nan) for names in self._names]
+        return np.array(values, float)[self._name_of]
+
+    def _reject(self, bad: Array) -> Array:
+        rows = np.flatnonzero(bad & self.good)
+        self.good[rows] = False
+        return rows
+
+    def _problem(self, row: int, cause: str, fix: str) -> Problem:
+        return Problem(self._file, int(self._lines[row]) or None, cause, fix)
+
+    def _by_sensor(self, bad: Array) -> Iterator[tuple[str, int, str]]:
+        """A fault of the sensor is told once: its name, its first row, and how many follow."""
+        rows = self._reject(bad)
+        sensors = np.array([names.sensor[:1000] for names in self._names], object)[self._name_of[rows]]
+        for sensor, first, count in zip(*np.unique(sensors, return_index=True, return_counts=True), strict=True):
+            yield sensor, rows[first], f" (and {count - 1} more of its observations)" if count > 1 else ""
+
+    def _values(self) -> Iterator[Problem]:
+        times_s = self._points["time_s"]
+        for row in self._reject(~((times_s > from_calendar(1957, 10, 4)) & (times_s < from_calendar(2100, 1, 1)))):
+            yield self._problem(row, "the time is not between 1957 and 2100", "Correct the date")
+        for column, (low, high) in _BOUNDS.items():
+            values = self._points[column]
+            for row in self._reject((values < low) | (values > high)):
+                cause = f"{column} is {values[row]:.10g}, outside {low:g} to {high:g}"
+                yield self._problem(row, cause, "Check the value, its unit and the order of the columns")
+        for columns in _TOGETHER:
+            count = sum(self._has(column).astype(int) for column in columns)
+            for row in self._reject((count > 0) & (count < len(columns))):
+                missing = next(column for column in columns if np.isnan(self._points[column][row]))
+                yield self._problem(row, f"{missing} is missing", f"Give {' and '.join(columns)} together")
+        measured = self._has("ra_deg") | self._has("az_deg") | self._has("range_km") | self._has("range_rate_km_s")
+        for row in self._reject(~measured):
+            yield self._problem(row, "nothing is measured", "Give two angles, a range or a range rate")
+
+    def _named(self) -> Iterator[Problem]:
+        known = np.array([names.sensor in self._sensors for names in self._names], bool)
+        for sensor, row, more in self._by_sensor(~known[self._name_of]):
+            if not sensor:
+                yield self._problem(row, "no sensor is named" + more, "Add a sensor column, or give --sensor")
+                continue
+            fix = "Add it with `orbkeep sensors import`"
+            if padded := [name for name in self._sensors if name.lstrip("0") == sensor]:
+                fix = f"A spreadsheet may have dropped the zeros of {padded[0]!r}: save that column as text"
+            yield self._problem(row, unknown("sensor", sensor[:80], self._sensors) + more, fix)
+        faults = {}
+        for number, names in enumerate(self._names):
+            try:
+                check_name("track label", names.label)
+                check_name("object", names.hint)
+            except BadValue as error:
+                faults[number] = error
+        for row in self._reject(np.isin(self._name_of, list(faults))):
+            yield self._problem(row, faults[self._name_of[row]].cause, faults[self._name_of[row]].fix)
+
+    def _places(self) -> Iterator[Problem]:
+        latitude_deg, carried = self._of_sensor("lat_deg"), self._has("observer_x_km")
+        for sensor, row, more in self._by_sensor(np.isnan(latitude_deg) & ~carried):
+            cause = f"sensor {quoted(sensor)} has no place, and the observation gives no observer position{more}"
+            yield self._problem(
+                row, cause, "Add observer_x_km, _y_km and _z_km, or give the sensor lat_deg and lon_deg"
+            )
+        for sensor, row, more in self._by_sensor(np.isnan(latitude_deg) & self._has("az_deg") & ~self._has("ra_deg")):
+            cause = f"sensor {quoted(sensor)} has no place, so no horizon for azimuth and elevation{more}"
+            yield self._problem(row, cause, "Give RA and Dec, or give the sensor lat_deg and lon_deg")
+        with np.errstate(over="ignore", invalid="ignore"):
+            radius_km = np.sqrt(sum(self._points[f"observer_{axis}_km"] ** 2 for axis in "xyz"))
+            sky_deg = _elevation_deg(self._points, latitude_deg, self._of_sensor("lon_deg"))
+        for row in self._reject(radius_km < 0.99 * EARTH_RADIUS_KM):
+            cause = f"the observer is inside the Earth, {radius_km[row]:.6g} km from its centre"
+            yield self._problem(row, cause, "Give its geocentric position in km")
+        elevation_deg = np.fmin(self._points["el_deg"], np.where(carried, nan, sky_deg))
+        for row in self._reject(elevation_deg < LOWEST_ELEVATION_DEG):
+            sensor, time = self._names[self._name_of[row]].sensor, format_utc(self._points["time_s"][row], 0)
+            cause = f"the target is {-elevation_deg[row]:.0f}° below the horizon of {quoted(sensor)} at {time}"
+            fix = "Check that the time is UTC, that longitude is east, and the angles' unit (--ra-unit)"
+            yield self._problem(row, cause, fix)
+
+    def _sigmas(self) -> Iterator[Problem]:
+        angles = self._has("ra_deg") | self._has("az_deg")
+        for what, measured, stated, attribute in (
+            (
+                "angles",
+                angles,
+                self._has("ra_az_sigma_arcsec") & self._has("dec_el_sigma_arcsec"),
+                "angle_sigma_arcsec",
+            ),
+            ("range", self._has("range_km"), self._has("range_sigma_m"), "range_sigma_m"),
+            ("range rate", self._has("range_rate_km_s"), self._has("range_rate_sigma_m_s"), "range_rate_sigma_m_s"),
+        ):
+            for sensor, row, more in self._by_sensor(measured & ~stated & np.isnan(self._of_sensor(attribute))):
+                cause = f"neither the file nor sensor {quoted(sensor)} gives a sigma for the {what}{more}"
+                yield self._problem(row, cause, f"Give the sensor {attribute} with `orbkeep sensors import`")
+
+
+def _elevation_deg(points: Array, latitude_deg: Array, longitude_deg: Array) -> Array:
+    """Good to a degree, from the Earth's rotation angle alone, so that reading needs no tables and no kernels."""
+    rotation = TWO_PI * (0.779057273 + 1.00273781191135 * (points["time_s"] - 69) / DAY_S)
+    hour_angle = rotation + np.radians(longitude_deg - points["ra_deg"])
+    latitude, declination = np.radians(latitude_deg), np.radians(points["dec_deg"])
+    sine = np.sin(latitude) * np.sin(declination) + np.cos(latitude) * np.cos(declination) * np.cos(hour_angle)
+    return np.degrees(np.arcsin(np.clip(sine, -1, 1)))

@@ -1,0 +1,149 @@
+"""Finds the files behind the paths, and the plugin that reads each."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from orbkeep import BadInput, Observation, OrbkeepError, Problem, Sensor, SpaceObject
+from orbkeep.errors import PluginFailed
+from orbkeep.io import BadValue, ReadOptions, Source, quoted
+from orbkeep.registry import Plugin, Registry
+
+RecordT = TypeVar("RecordT")
+ItemT = TypeVar("ItemT")
+Paths = Iterable[str | Path]
+
+MAX_NAME_CHARACTERS = 200
+_KINDS: dict[type, tuple[str, str]] = {
+    Observation: ("observations", "orbkeep update"),
+    Sensor: ("sensors", "orbkeep sensors import"),
+    SpaceObject: ("orbits", "orbkeep import"),
+}
+
+
+@dataclass(frozen=True)
+class Loaded(Generic[ItemT]):
+    """What was read. `problems` are the records that `skip_bad` left; `notices` tell what was skipped or assumed."""
+
+    items: list[ItemT]
+    problems: list[Problem]
+    notices: list[Problem]
+    files: list[str]
+
+
+@dataclass
+class Reading:
+    """One pass over some files, and all that was wrong with them."""
+
+    registry: Registry
+    options: ReadOptions
+    sensors: Mapping[str, Sensor] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    notices: list[Problem] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+
+    def each_file(
+        self, paths: Paths, kind: type[RecordT], gather: Callable[[Source, Iterator[RecordT]], ItemT]
+    ) -> Iterator[ItemT]:
+        """What `gather` makes of each file's records. A file that is refused midway gives nothing."""
+        for path in paths:
+            if str(path) == "-" or not Path(path).is_dir():
+                yield from self._read(path, kind, gather, strays=self.problems)
+                continue
+            before = len(self.files), len(self.problems)
+            for file in self._walk(Path(path)):
+                yield from self._read(file, kind, gather, strays=self.notices)
+            if before == (len(self.files), len(self.problems)):
+                self.problems.append(Problem(str(path), None, f"holds no file of {_KINDS[kind][0]}", "Check the path"))
+
+    def finish(self, items: list[ItemT], skip_bad: bool) -> Loaded[ItemT]:
+        problems = sorted(self.problems, key=lambda problem: (problem.file, problem.line or 0))
+        if problems and not (skip_bad and items):
+            raise BadInput(problems)
+        return Loaded(items, problems, self.notices, self.files)
+
+    def _walk(self, folder: Path) -> Iterator[Path]:
+        def unreadable(error: OSError) -> None:
+            self.problems.append(Problem(error.filename, None, error.strerror or "cannot be read"))
+
+        for parent, folders, names in os.walk(folder, onerror=unreadable):
+            folders[:] = sorted(name for name in folders if not name.startswith("."))
+            files = (Path(parent, name) for name in sorted(names) if not name.startswith((".", "~$")))
+            yield from filter(Path.is_file, files)
+
+    def _read(
+        self,
+        path: str | Path,
+        kind: type[RecordT],
+        gather: Callable[[Source, Iterator[RecordT]], ItemT],
+        strays: list[Problem],
+    ) -> Iterator[ItemT]:
+        """A file that holds something else goes to `strays`: a fault if it was named, a notice if it lay in a folder."""
+        source = None
+        try:
+            source = Source.open(sys.stdin.buffer if str(path) == "-" else Path(path), self.options, self.sensors)
+            gathered = gather(source, self._records(source, kind))
+        except _Stray as stray:
+            cause, fix = stray.args
+            cause += ", and was skipped" if strays is self.notices else ""
+            strays.append(Problem(source.name if source else str(path), None, cause, fix))
+        except BadInput as error:
+            self.problems += (source.problems if source else []) + error.problems
+        else:
+            self.files.append(source.name)
+            self.problems += source.problems
+            self.notices += source.notices
+            yield gathered
+
+    def _records(self, source: Source, kind: type[RecordT]) -> Iterator[RecordT]:
+        if not source.text or source.text.isspace():
+            raise _Stray("is empty", "")
+        for plugin in self.registry.for_hook("reading"):
+            if (records := plugin.call("read", source=source)) is not None:
+                return _of_kind(plugin, source, records, kind)
+        _, first_line = next(line for line in source.lines() if line[1].strip())
+        raise _Stray(
+            f"is in no format that orbkeep reads (it starts {quoted(first_line)})",
+            "A table needs a header such as time,sensor,track,ra_deg,dec_deg; `orbkeep plugins` lists the readers",
+        )
+
+
+class _Stray(Exception):
+    """The file holds something other than what was asked for. Its arguments are the cause and the fix."""
+
+
+def _of_kind(plugin: Plugin, source: Source, records: Iterable[Any], kind: type[RecordT]) -> Iterator[RecordT]:
+    """A reader's generator runs outside `Plugin.call`, so its failures are caught here."""
+    count, other = 0, None
+    try:
+        for record in records:
+            if isinstance(record, kind):
+                count += 1
+                yield record
+            elif type(record) in _KINDS:
+                other = _KINDS[type(record)]
+            else:
+                raise PluginFailed(plugin.name, f"read() gave a {type(record).__name__}, which is no record")
+    except BadValue as error:
+        source.refuse(None, error.cause, error.fix)
+    except OrbkeepError:
+        raise
+    except Exception as error:
+        raise PluginFailed(plugin.name, f"on {source.name}: {type(error).__name__}: {error}") from error
+    if other and not count:
+        raise _Stray(f"holds {other[0]}, not {_KINDS[kind][0]}", f"Give it to `{other[1]}`")
+    if other:
+        source.notice(None, f"its {other[0]} were skipped", f"Give it to `{other[1]}` too")
+    elif not count and not source.problems:
+        source.notice(None, f"holds no {_KINDS[kind][0]}")
+
+
+def check_name(what: str, name: str | None) -> None:
+    """Names end up in terminals, pages and other files."""
+    if name and len(name) > MAX_NAME_CHARACTERS:
+        raise BadValue(f"the {what} {quoted(name)} is over the limit of {MAX_NAME_CHARACTERS} characters", "Shorten it")
+    if name and not name.isprintable():
+        raise BadValue(f"the {what} {quoted(name)} holds a control character", "Remove it")

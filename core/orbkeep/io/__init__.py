@@ -1,0 +1,7 @@
+"""What a reader or a writer of files is handed."""
+
+from orbkeep.io.cells import plain_cell, safe_cell
+from orbkeep.io.export import Export
+from orbkeep.io.source import BadValue, ReadOptions, Source, quoted
+
+__all__ = ["BadValue", "Export", "ReadOptions", "Source", "plain_cell", "quoted", "safe_cell"]
