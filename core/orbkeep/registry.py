@@ -3,9 +3,10 @@
 import importlib.util
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache
+from hashlib import sha256
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
@@ -88,7 +89,7 @@ class Registry:
                     raise OrbkeepError(f"{FILE_NAME}: in hooks.{hook}, plugin {plugin.name!r} has no {function}()")
             if hook in OPEN_HOOKS and hook not in self.settings.hooks.model_fields_set:
                 # A site's reader goes first, since the built-in CSV reader claims almost any table.
-                plugins = [each for each in self._site_plugins() if function in each.functions] + plugins
+                plugins = [each for each in self.site_plugins(self.names) if function in each.functions] + plugins
             self._ordered[hook] = plugins
         return self._ordered[hook]
 
@@ -99,10 +100,15 @@ class Registry:
         for hook in self.settings.hooks.model_fields_set:
             self.for_hook(hook)
 
-    def _site_plugins(self) -> list[Plugin]:
-        # The defaults already list the built-ins, and importing them all would slow every command.
-        own = {name for name, point in _installed().items() if point.dist and point.dist.name == "orbkeep"}
-        return [self.plugin(name) for name in self.names if name not in own]
+    def edition(self, name: str) -> str:
+        """A package's name and version, or a file's digest: what must agree between machines."""
+        source = self._sources[name]
+        return f"file {sha256(source.read_bytes()).hexdigest()[:12]}" if isinstance(source, Path) else _origin(source)
+
+    def site_plugins(self, names: Iterable[str]) -> list[Plugin]:
+        """Load those of these that are not built in. Importing the built-ins too would slow every command."""
+        own = {name for name, point in _installed().items() if point.module.startswith("orbkeep_plugins.")}
+        return [self.plugin(name) for name in names if name not in own]
 
     def _require(self, name: str, place: str = "") -> None:
         if name not in self._sources:

@@ -1,0 +1,65 @@
+"""The `orbkeep` command. Each subcommand's module is imported only when it runs, which keeps start-up short."""
+
+import click
+
+from orbkeep_catalog.cli.context import folder_option, worker_options
+from orbkeep_catalog.cli.groups import MainGroup
+
+# A command's name: its module and function, and its line in the help.
+_COMMANDS = {
+    "Keep a catalog": {
+        "init": ("setup:init", "Make a catalog in a folder."),
+        "sensors": ("sensors:sensors", "Import, list and calibrate sensors."),
+        "import": ("updating:import_", "Add known objects from TLE, OMM, OPM or OEM files."),
+        "update": ("updating:update", "Take in observations, and bring the catalog up to date."),
+        "refit": ("updating:refit", "Fit objects to their tracks again."),
+        "retry": ("updating:retry", "Try again the tracks that an update left."),
+        "backup": ("setup:backup", "Copy a catalog, even during an update."),
+        "check": ("setup:check", "Verify a catalog or a backup."),
+    },
+    "Look at it": {
+        "objects": ("listings:objects", "List the objects."),
+        "tracks": ("listings:tracks", "List the tracks, and the object that each is on."),
+        "events": ("listings:events", "List the decisions made."),
+        "updates": ("listings:updates", "List the updates and other changes."),
+        "show": ("details:show", "Show one object: orbit, tracks and events."),
+        "ephemeris": ("ephemeris:ephemeris", "Predict states, with their covariance."),
+        "export": ("export:export", "Write TLE, OMM, OPM, OEM, TDM or CSV."),
+        "plan": ("plan:plan", "List what a sensor should observe next."),
+        "serve": ("serve:serve", "Browse the catalog in a read-only web page."),
+        "report": ("report:report", "Write one update's summary as an HTML file."),
+    },
+    "Overrule it": {
+        "review": ("analyst:review", "List what is in doubt, and the commands that settle it."),
+        "explain": ("details:explain", "Say why a track went where it did."),
+        "link": ("analyst:link", "Put tracks on an object."),
+        "unlink": ("analyst:unlink", "Take tracks off their objects."),
+        "merge": ("analyst:merge", "Make one object of two."),
+        "split": ("analyst:split", "Make two objects of one, or keep two apart."),
+        "rulings": ("analyst:rulings", "List the analyst's decisions."),
+        "undo": ("analyst:undo", "Withdraw a ruling."),
+    },
+    "Try things": {
+        "demo": ("demo:demo", "Simulate a few nights, build their catalog and score it."),
+        "simulate": ("simulate:simulate", "Write simulated observations, with the truth."),
+        "iod": ("iod:iod", "Find every first orbit through some tracks."),
+        "compare": ("compare:compare", "Run two configurations on copies of the catalog."),
+        "plugins": ("plugins:plugins", "Show each hook's plugins, or start a new one."),
+    },
+}
+
+
+@click.group("orbkeep", cls=MainGroup, sections=_COMMANDS, context_settings={"help_option_names": ["-h", "--help"]})
+@folder_option
+@worker_options
+@click.version_option(package_name="orbkeep")
+def main() -> None:
+    """Keep a catalog of Earth-orbiting objects from unlabelled telescope and radar tracks.
+
+    \b
+    Example:
+      orbkeep init site
+      orbkeep -C site sensors import sensors.csv
+      orbkeep -C site update night-1.csv
+      orbkeep -C site objects
+    """

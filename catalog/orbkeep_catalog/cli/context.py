@@ -1,0 +1,82 @@
+"""How a command reaches the catalog, or just its plugins, under the options -C, --threads and --scheduler."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from orbkeep_catalog.cli.terminal import ProgressDisplay
+
+if TYPE_CHECKING:
+    from orbkeep.registry import Registry
+    from orbkeep.settings import Settings
+    from orbkeep_catalog import Catalog
+
+CommandT = TypeVar("CommandT", bound=Callable[..., Any])
+
+
+def _remember(ctx: click.Context, parameter: click.Parameter, value: Any) -> None:
+    if value is not None:
+        ctx.meta[f"orbkeep.{parameter.name}"] = value
+
+
+def folder_option(command: CommandT) -> CommandT:
+    return click.option(
+        "-C",
+        "folder",
+        type=click.Path(file_okay=False, path_type=Path),
+        metavar="DIR",
+        is_eager=True,
+        expose_value=False,
+        callback=_remember,
+        help="The catalog's folder, by default the current one. Other paths stay relative to the current one.",
+    )(command)
+
+
+def worker_options(command: CommandT) -> CommandT:
+    """They pass no argument: `open_catalog` and `load_registry` heed them."""
+    quiet: dict[str, Any] = {"expose_value": False, "callback": _remember}
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.", **quiet)
+    count = click.IntRange(1, 1024)
+    threads = click.option("--threads", type=count, metavar="N", help="Work on this many threads.", **quiet)
+    return threads(scheduler(command))
+
+
+def catalog_folder(ctx: click.Context | None = None) -> Path:
+    return (ctx or click.get_current_context()).meta.get("orbkeep.folder", Path())
+
+
+def load_registry(ctx: click.Context | None = None) -> "Registry":
+    """The plugins and settings of the catalog's folder, or the defaults if it holds no catalog. Opens no database."""
+    from orbkeep_catalog import folder
+
+    ctx = ctx or click.get_current_context()
+    return folder.load_registry(catalog_folder(ctx), _settings(ctx))
+
+
+def open_catalog() -> "Catalog":
+    """The catalog, showing its progress on standard error. It is closed when the command ends."""
+    from orbkeep_catalog import Catalog
+
+    ctx = click.get_current_context()
+    return ctx.with_resource(Catalog.open(catalog_folder(), settings=_settings(ctx), progress=show_progress()))
+
+
+def show_progress() -> ProgressDisplay:
+    """A `pipeline.workers.Progress` that lasts until the command ends."""
+    display = ProgressDisplay()
+    click.get_current_context().call_on_close(display.close)
+    return display
+
+
+def _settings(ctx: click.Context) -> "Settings | None":
+    """None unless an option overrides the folder's."""
+    from orbkeep.settings import Workers
+    from orbkeep_catalog import folder
+
+    threads, scheduler = ctx.meta.get("orbkeep.threads"), ctx.meta.get("orbkeep.scheduler")
+    if not (threads or scheduler):
+        return None
+    settings = folder.load_registry(catalog_folder(ctx)).settings
+    return settings.model_copy(update={"workers": Workers(threads=threads, scheduler=scheduler)})

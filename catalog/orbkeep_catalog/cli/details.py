@@ -1,0 +1,123 @@
+"""Commands about one thing: show an object, explain a track."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import click
+
+from orbkeep_catalog.cli.context import open_catalog
+from orbkeep_catalog.cli.listings import (
+    ELEMENT_COLUMNS,
+    EVENT_COLUMNS,
+    TRACK_COLUMNS,
+    event_row,
+    object_row,
+    track_row,
+)
+from orbkeep_catalog.cli.output import Row, entry_row, print_json, print_line, print_rows, utc
+from orbkeep_catalog.entries import OrbitEntry
+
+_ORBIT_COLUMNS = {
+    **{"version": "", "update": "", "plugin": "", "epoch": "", "tracks": "", "rms_sigma": ".2f"},
+    **{**ELEMENT_COLUMNS, "sigma_km": ".3f"},
+}
+_LATEST = 12
+
+_format_option = click.option("--format", "form", type=click.Choice(["table", "json"]), default="table")
+
+
+@click.command()
+@click.argument("reference", metavar="OBJECT")
+@_format_option
+def show(reference: str, form: str) -> None:
+    """Show an OBJECT, named by its number, name or designator: its orbit and the latest of its history.
+
+    JSON has the whole history, and the covariance.
+
+    \b
+    Examples:
+      orbkeep show 300012
+      orbkeep show "INTELSAT 10-02" --format json
+    """
+    catalog = open_catalog()
+    entry = catalog.object(reference)
+    versions = catalog.orbits(entry.number)
+    orbit = versions[-1].orbit
+    facts: dict[str, Any] = {
+        **object_row(entry),
+        "status": "retired" if entry.retired else entry.status,
+        "absorbed_by": entry.absorbed_by,
+        "last_manoeuvre": utc(entry.arc_start_s, 0),
+        "position_km": orbit.state[:3].tolist(),
+        "velocity_km_s": orbit.state[3:].tolist(),
+        "radiation_area_to_mass_m2_kg": None if orbit.sgp4 else orbit.radiation_area_to_mass_m2_kg,
+        "drag_area_to_mass_m2_kg": None if orbit.sgp4 else orbit.drag_area_to_mass_m2_kg,
+    }
+    orbits = list(map(_orbit_row, versions))
+    tracks = list(map(track_row, catalog.tracks(of=entry.number)))
+    events = list(map(event_row, catalog.events(of=entry.number)))
+    if form == "json":
+        history = {"orbits": orbits, "tracks": tracks, "events": events}
+        print_json({**facts, "covariance": orbit.covariance, "history": history})
+        return
+    _print_facts(facts)
+    _print_section("Orbits", orbits, _ORBIT_COLUMNS)
+    _print_section("Tracks", tracks, {**TRACK_COLUMNS, "object": None})
+    _print_section("Events", events, {**EVENT_COLUMNS, "object": None})
+
+
+@click.command()
+@click.argument("reference", metavar="TRACK")
+@_format_option
+def explain(reference: str, form: str) -> None:
+    """Say why a TRACK went where it did, or nowhere, and what came second.
+
+    A TRACK is a label, SENSOR:LABEL, or id:N with the id that `orbkeep tracks` shows.
+
+    \b
+    Examples:
+      orbkeep explain ridge:T000123
+      orbkeep explain id:4512
+    """
+    catalog = open_catalog()
+    track = catalog.track(reference)
+    candidates = [
+        {"object": number, "log_odds": log_odds, "chosen": number == track.object_number}
+        for number, log_odds in track.candidates
+    ]
+    events = list(map(event_row, catalog.events(track=track.id)))
+    if form == "json":
+        print_json({**track_row(track), "candidates": candidates, "events": events})
+        return
+    place = f"is on object {track.object_number}" if track.object_number else "is on no object"
+    print_line(f"Track {track.sensor}:{track.label} {place}" + (", and is in doubt" if track.in_doubt else ""))
+    print_line(f"Why: {track.reason or 'no orbit and no other track fits it'}")
+    second = next((each for each in candidates if not each["chosen"]), None)
+    print_line(f"Next best: object {second['object']}" if second else "Next best: no other object came close")
+    print_line()
+    _print_facts({name: value for name, value in track_row(track).items() if name not in ("reason", "in_doubt")})
+    _print_section(
+        "Candidates, best first", candidates, {"object": "", "log_odds": ".1f", "chosen": ""}, len(candidates)
+    )
+    _print_section("Events", events, EVENT_COLUMNS)
+
+
+def _orbit_row(entry: OrbitEntry) -> Row:
+    given = {"update": entry.update_id, "epoch": utc(entry.epoch_s), "tracks": len(entry.track_ids)}
+    return entry_row(entry, _ORBIT_COLUMNS, **given)
+
+
+def _print_facts(facts: Row) -> None:
+    known = {name: value for name, value in facts.items() if value is not None}
+    for name, value in known.items():
+        parts = value if isinstance(value, list) else [value]
+        digits = 10 if isinstance(value, list) else 7 if name in ELEMENT_COLUMNS else 3
+        shown = "  ".join(f"{part:.{digits}g}" if isinstance(part, float) else str(part) for part in parts)
+        print_line(f"{name.ljust(max(map(len, known)))}  {shown}")
+
+
+def _print_section(title: str, rows: Sequence[Row], columns: Mapping[str, str | None], most: int = _LATEST) -> None:
+    if rows:
+        print_line()
+        print_line(title + (f", the latest {most} of {len(rows)}" if len(rows) > most else ""))
+        print_rows(rows[-most:], columns, "table")

@@ -1,0 +1,68 @@
+"""The few lines that end a command which changed the catalog."""
+
+import logging
+
+import click
+
+from orbkeep_catalog.cli.output import counted, print_line
+from orbkeep_catalog.entries import Report
+
+log = logging.getLogger("orbkeep")
+
+# The change was committed, but without some work that a plugin failed on.
+SET_ASIDE = 3
+_MOST_FAILURES = 20
+_OBJECT_NEWS = {
+    "objects_added": "added",
+    "objects_refreshed": "refreshed",
+    "objects_unchanged": "unchanged",
+    "objects_skipped": "skipped",
+    "found": "found",
+    "confirmed": "confirmed",
+    "identified": "identified",
+    "merged": "merged",
+    "dissolved": "dissolved",
+    "manoeuvre": "manoeuvred",
+    "lost": "lost",
+    "recovered": "recovered",
+    "decayed": "decayed",
+}
+
+
+def summary(report: Report) -> list[str]:
+    def count(name: str) -> int:
+        return report.counts.get(name, 0)
+
+    lines = []
+    if count("tracks"):
+        extended = f" ({count('tracks_extended'):,} extended)" if count("tracks_extended") else ""
+        fate = f"{count('tracks_attached'):,} attached, {count('tracks_left'):,} left uncorrelated"
+        lines.append(f"{counted(count('tracks'), 'track')}{extended}: {fate}")
+    always = {"found"} if count("tracks") else set()
+    if news := [f"{count(name):,} {word}" for name, word in _OBJECT_NEWS.items() if count(name) or name in always]:
+        lines.append(f"Objects: {', '.join(news)}")
+    if count("sensors_added") or count("sensor-changed"):
+        lines.append(f"Sensors: {count('sensors_added'):,} added, {count('sensor-changed'):,} changed")
+    if count("orbits") and report.kind != "import":
+        lines.append(counted(count("orbits"), "new orbit"))
+    if count("points_repeated"):
+        lines.append(f"{counted(count('points_repeated'), 'observation')} known already")
+    if count("rows_skipped"):
+        lines.append(f"{counted(count('rows_skipped'), 'bad record')} skipped")
+    return lines
+
+
+def conclude(report: Report) -> None:
+    """Print the summary. If a plugin failed on anything, say what, and exit with SET_ASIDE."""
+    for line in summary(report):
+        print_line(line)
+    if report.id is None:
+        print_line("Nothing new: the catalog is unchanged")
+    for failure in report.failures[:_MOST_FAILURES]:
+        log.error("plugin %s failed on %s: %s", failure.plugin, failure.subject, failure.cause)
+    if report.failures:
+        log.error(
+            "%s set aside; the rest is committed. Mend the plugin, then run `orbkeep retry` or `orbkeep refit`",
+            counted(len(report.failures), "piece") + " of work",
+        )
+        click.get_current_context().exit(SET_ASIDE)

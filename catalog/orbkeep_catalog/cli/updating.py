@@ -1,0 +1,80 @@
+"""Commands that take in data or fit orbits: import, update, refit and retry."""
+
+from typing import Any
+
+import click
+
+from orbkeep_catalog.cli.context import open_catalog, worker_options
+from orbkeep_catalog.cli.input_options import input_options
+from orbkeep_catalog.cli.output import counted, print_line
+from orbkeep_catalog.cli.summary import conclude
+
+_files = click.argument("files", nargs=-1, required=True, type=click.Path(allow_dash=True))
+
+
+@click.command("import")
+@_files
+@input_options
+def import_(files: tuple[str, ...], **reading: Any) -> None:
+    """Add known objects from TLE, OMM, OPM or OEM FILES, or refresh their orbits.
+
+    An older element set never replaces a newer one, nor a recent fit to the object's own tracks.
+
+    \b
+    Example:
+      orbkeep import catalog.tle
+    """
+    conclude(open_catalog().import_objects(*files, **reading))
+
+
+@click.command()
+@_files
+@input_options
+@worker_options
+def update(files: tuple[str, ...], **reading: Any) -> None:
+    """Store the observations in FILES, attach them to objects, fit orbits and find new objects.
+
+    FILES may be folders, gzip files, or - for standard input. The update commits whole or not at all, and observations
+    that are known already change nothing. The exit status is 3 if work was set aside because a plugin failed on it.
+
+    \b
+    Examples:
+      orbkeep update night-12.csv
+      orbkeep update --skip-bad incoming/
+      orbkeep update --scheduler tcp://head:8786 incoming/
+    """
+    catalog = open_catalog()
+    report = catalog.update(*files, **reading)
+    try:
+        conclude(report)
+    finally:
+        if report.id and (doubts := len(catalog.review())):
+            print_line(f"{counted(doubts, 'doubt')} for `orbkeep review`")
+
+
+@click.command()
+@click.argument("objects", nargs=-1)
+@worker_options
+def refit(objects: tuple[str, ...]) -> None:
+    """Fit OBJECTS, by default all, to their tracks again: after a change of settings, say.
+
+    \b
+    Example:
+      orbkeep refit 300012 300013
+    """
+    conclude(open_catalog().refit(objects or None))
+
+
+@click.command()
+@click.argument("update_id", metavar="[UPDATE]", type=int, required=False)
+@worker_options
+def retry(update_id: int | None) -> None:
+    """Try again the tracks that an UPDATE, by default the latest, left on no object.
+
+    Use it after mending a plugin or importing objects, since giving `update` the same file again changes nothing.
+
+    \b
+    Example:
+      orbkeep import catalog.tle && orbkeep retry
+    """
+    conclude(open_catalog().retry(update_id))

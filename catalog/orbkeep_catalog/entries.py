@@ -1,0 +1,167 @@
+"""What the catalog's queries give back. Times are TT seconds since J2000; what is not known is None."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from orbkeep import Orbit
+from orbkeep.model import Array, Status
+from orbkeep_catalog.pipeline.records import Failure
+
+
+@dataclass(frozen=True, slots=True)
+class ObjectEntry:
+    """An object, with the osculating GCRF elements of its current orbit.
+
+    `sigma_km` is the position's uncertainty at the epoch. `plugin` made the orbit, and is "import" for one from a file.
+    """
+
+    number: int
+    status: Status
+    norad_id: int | None
+    name: str | None
+    designator: str | None
+    track_count: int
+    last_seen_s: float | None
+    arc_start_s: float | None
+    decay_s: float | None
+    mag: float | None
+    retired: bool
+    absorbed_by: int | None
+    plugin: str
+    rms_sigma: float | None
+    epoch_s: float
+    a_km: float | None
+    e: float | None
+    inclination_deg: float | None
+    node_deg: float | None
+    period_s: float | None
+    sigma_km: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class OrbitEntry:
+    """One version of an object's orbit. The report of its update holds the settings that made it."""
+
+    object_number: int
+    version: int
+    update_id: int
+    plugin: str
+    rms_sigma: float | None
+    epoch_s: float
+    a_km: float | None
+    e: float | None
+    inclination_deg: float | None
+    node_deg: float | None
+    period_s: float | None
+    sigma_km: float | None
+    track_ids: tuple[int, ...]
+    orbit: Orbit
+
+
+@dataclass(frozen=True, slots=True)
+class TrackEntry:
+    """Where a track is and why, with its residual from the latest fit that used it (see `orbkeep.TrackResidual`).
+
+    `candidates` pairs objects with their log odds, best first. `update_id` is the last update that brought it points.
+    """
+
+    id: int
+    sensor: str
+    label: str
+    start_s: float
+    end_s: float
+    point_count: int
+    object_hint: str | None
+    update_id: int
+    object_number: int | None
+    reason: str
+    candidates: list[tuple[int, float]]
+    in_doubt: bool
+    rms_sigma: float | None
+    misfit_sigma: float | None
+    along_arcsec: float | None
+    across_arcsec: float | None
+    range_m: float | None
+    range_rate_m_s: float | None
+    rejected_points: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class EventEntry:
+    """A committed `orbkeep.Event`."""
+
+    id: int
+    update_id: int
+    kind: str
+    time_s: float
+    object_number: int | None
+    track_ids: list[int]
+    evidence: Mapping[str, Any]
+
+    @property
+    def summary(self) -> str:
+        return str(self.evidence.get("summary", ""))
+
+
+@dataclass(frozen=True, slots=True)
+class Report:
+    """What one transaction did. `id` is None if there was nothing to do, so that nothing was written.
+
+    `kind` is "update", "import", "sensors", "refit", "retry" or an analyst's action. `counts` holds the number of events of
+    each kind and of new orbits, and for an update: tracks, tracks_extended, tracks_attached, tracks_left, points,
+    points_repeated and rows_skipped. A count of 0 is left out. `failures` is the work that a
+    plugin failed on.
+    """
+
+    id: int | None
+    kind: str
+    started_utc: str
+    now_s: float | None
+    files: list[str]
+    settings: Mapping[str, Any]
+    counts: Mapping[str, int]
+    failures: list[Failure]
+
+
+@dataclass(frozen=True, slots=True)
+class RulingEntry:
+    """An analyst's decision. `id` is what `undo` takes."""
+
+    id: int
+    update_id: int
+    kind: str
+    summary: str
+    note: str
+    undone: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    """One way to settle a doubt, and the command line that takes it."""
+
+    meaning: str
+    command: str
+    log_odds: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    """Something for an analyst to settle. `kind` is "track", "identity" or "hint"."""
+
+    kind: str
+    time_s: float
+    object_number: int | None
+    track_id: int | None
+    evidence: str
+    choices: tuple[Choice, ...]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Ephemeris:
+    """GCRF `states` (n, 6) in km and km/s, and their `covariances` (n, 6, 6), at the times that the object reaches."""
+
+    number: int
+    times_s: Array
+    states: Array
+    covariances: Array

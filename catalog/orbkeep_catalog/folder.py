@@ -1,0 +1,90 @@
+"""A catalog's folder: its settings file, its plugins and where its database is."""
+
+import json
+import logging
+import os
+import re
+import shutil
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from orbkeep import OrbkeepError
+from orbkeep.registry import Registry
+from orbkeep.settings import FILE_NAME, Settings, load_settings
+
+log = logging.getLogger("orbkeep")
+
+DATABASE_FILE = "catalog.sqlite"
+PLUGINS_FOLDER = "plugins"
+URL_VARIABLE = "ORBKEEP_DATABASE_URL"
+
+_HEADING = """\
+## The settings of this catalog. Each is shown with its default: take away the # to change one.
+## Tables such as [hooks] do as well, and go at the end. A plugin's own settings go in [plugins.NAME];
+## `orbkeep plugins` shows them.
+
+"""
+
+
+def load_registry(folder: Path, settings: Settings | None = None) -> Registry:
+    """The folder's plugins under its settings, or under the defaults if it is no catalog's."""
+    if not (folder / FILE_NAME).is_file():
+        return Registry(settings)
+    return Registry(settings or load_settings(folder / FILE_NAME), folder.resolve() / PLUGINS_FOLDER)
+
+
+def database_url(settings: Settings) -> str | None:
+    return os.environ.get(URL_VARIABLE) or settings.catalog.database_url
+
+
+def database_place(folder: Path, settings: Settings) -> Path | str:
+    """The folder's own file comes first, so that work on a backup or a trial copy never reaches the live server."""
+    file, url = folder / DATABASE_FILE, database_url(settings)
+    if file.exists():
+        if url:
+            log.warning("Using %s, and not the database URL that is set", file)
+        return file.resolve()
+    if url:
+        return url
+    raise OrbkeepError(f"{file} is missing. Restore a backup, set {URL_VARIABLE}, or start afresh with `orbkeep init`")
+
+
+def furnish(folder: Path, like: Path | None = None) -> None:
+    """Give a folder what it lacks of settings and plugins: another catalog's, or the defaults."""
+    (folder / PLUGINS_FOLDER).mkdir(parents=True, exist_ok=True)
+    if (folder / FILE_NAME).exists():
+        return
+    if like is None:
+        (folder / FILE_NAME).write_text(_commented_defaults(), encoding="utf-8")
+        return
+    if (like / PLUGINS_FOLDER).is_dir():
+        litter = shutil.ignore_patterns("__pycache__")
+        shutil.copytree(like / PLUGINS_FOLDER, folder / PLUGINS_FOLDER, ignore=litter, dirs_exist_ok=True)
+    (folder / FILE_NAME).write_text(_portable_settings(like / FILE_NAME), encoding="utf-8")
+
+
+def _portable_settings(file: Path) -> str:
+    """Without the database URL, which may hold a password, and with paths that hold from any folder."""
+    import tomlkit
+
+    raw = file.read_bytes()
+    text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    document = tomlkit.parse(re.sub("\r\n?", "\n", text))
+    document.get("catalog", {}).pop("database_url", None)
+    if weather := load_settings(file).forces.space_weather_file:
+        document.get("forces", {})["space_weather_file"] = str(weather)
+    return tomlkit.dumps(document)
+
+
+def _commented_defaults() -> str:
+    lines = [_HEADING]
+    for table, section in Settings():
+        if isinstance(section, BaseModel):
+            lines += [f"## {section.__doc__}", ""]
+            for name, field in type(section).model_fields.items():
+                default = "..." if field.default is None else json.dumps(field.default)
+                lines += [f"## {field.description}"] if field.description else []
+                lines.append(f"# {table}.{name} = {default}")
+            lines.append("\n")
+    return "\n".join(lines).rstrip() + "\n"

@@ -1,0 +1,155 @@
+"""Writes what the pipeline, an import or an analyst decided."""
+
+from collections.abc import Collection, Mapping, Sequence
+from math import sqrt
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from orbkeep import Event, Orbit, OrbkeepError, SpaceObject, TrackResidual
+from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Verdict
+from orbkeep_catalog.store.bulk import batches, finite, insert_rows, next_id, select_among, update_rows, whole
+from orbkeep_catalog.store.codec import encode_ids, encode_orbit
+from orbkeep_catalog.store.loading import heir_of, load_owners
+from orbkeep_catalog.store.tables import EVENTS, MENTIONS, OBJECTS, ORBITS, TRACKS
+
+_RESIDUALS = ("rms_sigma", "misfit_sigma", "along_arcsec", "across_arcsec", "range_m", "range_rate_m_s")
+_ELEMENTS = ("a_km", "e", "inclination_deg", "node_deg", "period_s")
+
+
+def apply_changes(connection: Connection, changes: Changes, update_id: int) -> None:
+    """The tracks that a retired object still has go to its heir, or to the archive."""
+    _write_objects(connection, changes, update_id)
+    moved_between = _place_tracks(connection, changes.placements)
+    heirs = _retire(connection, changes.retired)
+    update_rows(connection, TRACKS, {id: _verdict_row(verdict) for id, verdict in changes.verdicts.items()})
+    update_rows(connection, TRACKS, {id: _residual_row(residual) for id, residual in changes.residuals.items()})
+    _count_tracks(connection, {*changes.objects, *changes.retired, *moved_between, *heirs})
+    _write_events(connection, changes.events, update_id)
+
+
+def _count_tracks(connection: Connection, numbers: Collection[int]) -> None:
+    """Set these objects' `track_count` and `last_seen_s` from the tracks that they have."""
+    own = TRACKS.c.object_number == OBJECTS.c.number
+    statement = OBJECTS.update().values(
+        track_count=select(func.count()).where(own).scalar_subquery(),
+        last_seen_s=select(func.max(TRACKS.c.end_s)).where(own).scalar_subquery(),
+    )
+    for batch in batches(sorted(map(int, numbers))):
+        connection.execute(statement.where(OBJECTS.c.number.in_(batch)))
+
+
+def _write_objects(connection: Connection, changes: Changes, update_id: int) -> None:
+    query = select(OBJECTS.c["number", "orbit_version"])
+    stored = dict(select_among(connection, query, OBJECTS.c.number, {*changes.objects, *changes.versions}))
+    latest = {number: stored.get(number, 0) + 1 for number in changes.versions}
+    rows = {number: _object_row(each) for number, each in sorted(changes.objects.items())}
+    created = [
+        {**row, "number": int(number), "orbit_version": latest[number], "track_count": 0}
+        for number, row in rows.items()
+        if number not in stored
+    ]
+    insert_rows(connection, OBJECTS, created)
+    update_rows(connection, OBJECTS, {number: row for number, row in rows.items() if number in stored})
+    update_rows(connection, OBJECTS, {number: {"orbit_version": latest[number]} for number in latest.keys() & stored})
+    insert_rows(connection, ORBITS, _orbit_rows(changes.versions, latest, update_id))
+
+
+def _object_row(each: SpaceObject) -> dict[str, Any]:
+    return {
+        "status": each.status,
+        "norad_id": whole(each.norad_id),
+        "name": each.name,
+        "designator": each.designator,
+        "arc_start_s": finite(each.arc_start_s),
+        "decay_s": finite(each.decay_s),
+        "mag": finite(each.mag),
+        "imported_orbit": each.imported_orbit and _blob(each.number, each.imported_orbit),
+        "retired": False,
+        "absorbed_by": None,
+    }
+
+
+def _orbit_rows(versions: Mapping[int, OrbitVersion], latest: dict[int, int], update_id: int) -> list[dict[str, Any]]:
+    if not versions:
+        return []
+    from orbkeep.astro.elements import classical  # Loads numba, which a command that fits nothing can spare.
+
+    rows = []
+    for number, version in sorted(versions.items()):
+        orbit = version.orbit
+        blob, elements = _blob(number, orbit), classical(orbit.state)
+        rows.append(
+            {
+                "object_number": int(number),
+                "version": latest[number],
+                "update_id": update_id,
+                "plugin": version.plugin,
+                "rms_sigma": finite(version.rms_sigma),
+                "epoch_s": float(orbit.epoch_s),
+                **{name: finite(getattr(elements, name)) for name in _ELEMENTS},
+                "sigma_km": None if orbit.covariance is None else sqrt(abs(orbit.covariance[:3, :3].trace())),
+                "track_ids": encode_ids(version.track_ids),
+                "orbit": blob,
+            }
+        )
+    return rows
+
+
+def _blob(number: int, orbit: Orbit) -> bytes:
+    try:
+        return encode_orbit(orbit)
+    except ValueError as error:
+        raise OrbkeepError(f"object {number} cannot be stored: {error}. Nothing was changed") from None
+
+
+def _place_tracks(connection: Connection, placements: Mapping[int, int | None]) -> set[int]:
+    """Gives the objects that gained or lost a track."""
+    before = load_owners(connection, placements)
+    moved = {id: whole(number) for id, number in placements.items() if number != before[id]}
+    # A residual belongs to the orbit that the track has left.
+    blank = _residual_row(None)
+    update_rows(connection, TRACKS, {id: {"object_number": moved[id], **blank} for id in moved if before[id]})
+    update_rows(connection, TRACKS, {id: {"object_number": moved[id]} for id in moved if not before[id]})
+    return {number for id in moved for number in (before[id], moved[id]) if number is not None}
+
+
+def _retire(connection: Connection, retired: dict[int, int | None]) -> set[int]:
+    """Gives the heirs."""
+    heirs = {int(number): whole(heir_of(number, retired)) for number in retired}
+    update_rows(connection, OBJECTS, {number: {"retired": True, "absorbed_by": heirs[number]} for number in heirs})
+    for number, heir in heirs.items():
+        reason = f"its object, {number}, was " + (f"merged into {heir}" if heir else "dissolved")
+        values = {"object_number": heir, **_verdict_row(Verdict(reason)), **_residual_row(None)}
+        connection.execute(TRACKS.update().where(TRACKS.c.object_number == number), values)
+    return {heir for heir in heirs.values() if heir is not None}
+
+
+def _verdict_row(verdict: Verdict) -> dict[str, Any]:
+    return {"reason": verdict.reason, "candidates": verdict.candidates, "in_doubt": bool(verdict.in_doubt)}
+
+
+def _residual_row(residual: TrackResidual | None) -> dict[str, Any]:
+    if residual is None:
+        return dict.fromkeys((*_RESIDUALS, "rejected_points"))
+    values = {name: finite(getattr(residual, name)) for name in _RESIDUALS}
+    return {**values, "rejected_points": int(residual.rejected_points)}
+
+
+def _write_events(connection: Connection, events: Sequence[Event], update_id: int) -> None:
+    numbered = list(enumerate(events, next_id(connection, EVENTS)))
+    rows = [
+        {
+            "id": id,
+            "update_id": update_id,
+            "kind": event.kind,
+            "time_s": float(event.time_s),
+            "object_number": whole(event.object_number),
+            "track_ids": event.track_ids,
+            "evidence": event.evidence,
+        }
+        for id, event in numbered
+    ]
+    insert_rows(connection, EVENTS, rows)
+    mentions = sorted({(int(track), id) for id, event in numbered for track in event.track_ids})
+    insert_rows(connection, MENTIONS, [{"track_id": track, "event_id": id} for track, id in mentions])

@@ -1,0 +1,136 @@
+"""Connections, transactions and the writer's lock, alike on SQLite and PostgreSQL."""
+
+import logging
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import from_json, to_json
+from sqlalchemy import URL, Connection, create_engine, make_url
+from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
+
+from orbkeep import OrbkeepError
+
+log = logging.getLogger("orbkeep")
+
+_LOCK_KEY = int.from_bytes(b"orbkeep")
+_POLL_S = 0.1
+_BUSY_MS = 30_000
+_ADVICE = {
+    sqlite3.SQLITE_FULL: "Free some space and run the command again",
+    sqlite3.SQLITE_IOERR: "Check that the disk is not full, and run the command again",
+    sqlite3.SQLITE_CORRUPT: "The file is damaged: restore a backup",
+    sqlite3.SQLITE_NOTADB: "The file is damaged: restore a backup",
+    sqlite3.SQLITE_READONLY: "Check that you may write to the catalog's folder",
+    sqlite3.SQLITE_CANTOPEN: "Check that you may write to the catalog's folder",
+}
+
+
+class Database:
+    """An SQLite file, or the URL of a PostgreSQL database. `name` is safe to print. Threads may share one."""
+
+    def __init__(self, place: Path | str) -> None:
+        self.file = place if isinstance(place, Path) else None
+        url = URL.create("sqlite", database=str(place)) if self.file else _server_url(str(place))
+        self.name = str(self.file or url.set(drivername="postgresql", query={}).render_as_string())
+        self._secrets = [str(secret) for secret in (url.password, url.query.get("password")) if secret]
+        options: dict[str, Any] = {"connect_args": {"isolation_level": None, "timeout": _BUSY_MS / 1000}}
+        if not self.file:
+            options = {"pool_pre_ping": True}
+        try:
+            self._engine = create_engine(url, json_serializer=_to_json, json_deserializer=from_json, **options)
+        except ImportError:
+            raise OrbkeepError("PostgreSQL needs its driver: pip install 'orbkeep[postgres]'") from None
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """A snapshot of what is committed. It waits for no writer."""
+        with self._connect() as connection:
+            connection.exec_driver_sql(
+                "BEGIN" if self.file else "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+            )
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """The one transaction that may write; it waits its turn. It commits unless the block raises."""
+        with self._connect("Nothing was changed") as connection:
+            if self.file:
+                connection.exec_driver_sql("PRAGMA foreign_keys = ON")
+                connection.exec_driver_sql("PRAGMA cache_size = -65536")
+            # Polling, where the database could do the waiting, leaves Ctrl-C working.
+            if not self._try_lock(connection):
+                log.info("Another command is changing this catalog; waiting for it to finish")
+                while not self._try_lock(connection):
+                    time.sleep(_POLL_S)
+            yield connection
+            connection.commit()
+
+    def allow_readers(self) -> None:
+        """Give an SQLite file a write-ahead log, so that it can be read during an update. The file remembers."""
+        if self.file:
+            with self._connect() as connection:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+
+    def _try_lock(self, connection: Connection) -> bool:
+        if not self.file:
+            return bool(connection.exec_driver_sql(f"SELECT pg_try_advisory_xact_lock({_LOCK_KEY})").scalar())
+        connection.exec_driver_sql("PRAGMA busy_timeout = 0")
+        try:
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+        except OperationalError as error:
+            if _sqlite_code(error) != sqlite3.SQLITE_BUSY:
+                raise
+            return False
+        finally:
+            connection.exec_driver_sql(f"PRAGMA busy_timeout = {_BUSY_MS}")
+        return True
+
+    @contextmanager
+    def _connect(self, outcome: str = "") -> Iterator[Connection]:
+        try:
+            with self._engine.connect() as connection:
+                yield connection
+        except DBAPIError as error:
+            cause = str(error.orig).strip().partition("\n")[0].rstrip(".")
+            advice = _ADVICE.get(_sqlite_code(error), "")
+            if error.connection_invalidated:
+                # The server may have committed just before the line went dead.
+                cause, outcome = f"the connection was lost ({cause})", outcome and "The catalog is whole"
+                advice = "Run the command again once the server is back"
+            for secret in self._secrets:
+                cause = cause.replace(secret, "***")
+            raise OrbkeepError(". ".join(filter(None, [f"{self.name}: {cause}", outcome, advice]))) from None
+
+
+def _server_url(text: str) -> URL:
+    try:
+        url = make_url(text)
+    except (ArgumentError, ValueError):
+        url = None
+    # An @ left unescaped in a password would put the rest of it into the host's name, and so into messages.
+    stray = url is not None and "@" in f"{url.host}{url.database}"
+    if url is None or stray or url.get_backend_name() not in ("postgresql", "postgres"):
+        raise OrbkeepError(
+            "the database URL is not of the form postgresql://USER:PASSWORD@HOST:PORT/NAME. "
+            "In a password, write @ as %40"
+        )
+    return url.set(drivername="postgresql+psycopg", query={"connect_timeout": "10", **url.query})
+
+
+def _sqlite_code(error: DBAPIError) -> int:
+    return getattr(error.orig, "sqlite_errorcode", 0) & 0xFF
+
+
+def _to_json(value: Any) -> str:
+    return to_json(value, inf_nan_mode="null", fallback=_plain).decode()
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else dict(value)

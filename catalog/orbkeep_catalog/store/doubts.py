@@ -1,0 +1,69 @@
+"""What the updates left open, and the commands that settle it."""
+
+from collections.abc import Iterator
+
+from sqlalchemy import Connection
+
+from orbkeep_catalog.entries import Choice, Doubt, TrackEntry
+from orbkeep_catalog.pipeline.records import Rulings
+from orbkeep_catalog.store.loading import load_heirs
+from orbkeep_catalog.store.queries import list_events, list_objects, list_tracks
+
+
+def list_doubts(connection: Connection, rulings: Rulings) -> list[Doubt]:
+    heirs = load_heirs(connection)
+    doubts = [
+        *_identities(connection, rulings, heirs),
+        *(_track_doubt(track, rulings, heirs) for track in list_tracks(connection, in_doubt=True)),
+        *_hints(connection, rulings),
+    ]
+    return sorted((doubt for doubt in doubts if doubt.choices), key=lambda doubt: -doubt.time_s)
+
+
+def _track_doubt(track: TrackEntry, rulings: Rulings, heirs: dict[int, int | None]) -> Doubt:
+    odds: dict[int, float] = {}
+    for number, log_odds in track.candidates:
+        heir = heirs.get(number, number)
+        if heir and (track.id, heir) not in rulings.barred and track.id not in rulings.pinned:
+            odds.setdefault(heir, log_odds)
+    choices = [Choice(f"it is {number}", f"orbkeep link id:{track.id} {number}", odds[number]) for number in odds]
+    if choices:
+        meaning = f"it is not {track.object_number}" if track.object_number else "it is none of them"
+        choices.append(Choice(meaning, f"orbkeep unlink id:{track.id}"))
+    evidence = f"{track.sensor}:{track.label}: {track.reason}"
+    return Doubt("track", track.start_s, track.object_number, track.id, evidence, tuple(choices))
+
+
+def _identities(connection: Connection, rulings: Rulings, heirs: dict[int, int | None]) -> Iterator[Doubt]:
+    """Each living object's latest doubt, without the rivals that have since been ruled out or absorbed."""
+    for number, event in {event.object_number: event for event in list_events(connection, kind="doubt")}.items():
+        if number is None or number in heirs:
+            continue
+        odds = {
+            rival: log_odds
+            for rival, log_odds in event.evidence.get("rivals", ())
+            if rival != number and rival not in heirs and frozenset((number, rival)) not in rulings.apart
+        }
+        choices = [Choice(f"it is {rival}", _merge_command(connection, rival, number), odds[rival]) for rival in odds]
+        if choices:
+            others = " ".join(f"--from {rival}" for rival in odds)
+            choices.append(Choice("it is another object", f"orbkeep split {number} {others}"))
+        yield Doubt("identity", event.time_s, number, None, event.summary, tuple(choices))
+
+
+def _merge_command(connection: Connection, rival: int, number: int) -> str:
+    imported = list_objects(connection, number=number)[0].norad_id
+    return f"orbkeep merge {number} {rival}" if imported else f"orbkeep merge {rival} {number}"
+
+
+def _hints(connection: Connection, rulings: Rulings) -> Iterator[Doubt]:
+    """Tracks still on an object other than the one that their file named."""
+    events = {id: event for event in list_events(connection, kind="hint-mismatch") for id in event.track_ids}
+    for track in list_tracks(connection, ids=events):
+        number, event = track.object_number, events[track.id]
+        if number and number == event.object_number and track.id not in rulings.pinned and not track.in_doubt:
+            choices = (
+                Choice(f"it is {number}, and the file is wrong", f"orbkeep link id:{track.id} {number}"),
+                Choice(f"it is not {number}", f"orbkeep unlink id:{track.id}"),
+            )
+            yield Doubt("hint", track.start_s, number, track.id, event.summary, choices)

@@ -1,0 +1,79 @@
+"""Rows as the model's objects."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from orbkeep import Sensor, SpaceObject, Track
+from orbkeep_catalog.store.bulk import select_among
+from orbkeep_catalog.store.codec import decode_orbit, decode_points
+from orbkeep_catalog.store.tables import CURRENT_ORBITS, OBJECTS, ORBITS, POINTS, SENSORS, TRACKS
+
+_OBJECT_FIELDS = (
+    "number",
+    "status",
+    "norad_id",
+    "name",
+    "designator",
+    "track_count",
+    "last_seen_s",
+    "arc_start_s",
+    "decay_s",
+    "mag",
+)
+
+
+def load_now_s(connection: Connection) -> float | None:
+    return connection.scalar(select(func.max(TRACKS.c.end_s)))
+
+
+def load_sensors(connection: Connection) -> dict[str, Sensor]:
+    sensors = {row.name: Sensor(**row._asdict()) for row in connection.execute(select(SENSORS))}
+    return dict(sorted(sensors.items()))
+
+
+def load_tracks(connection: Connection, ids: Iterable[int]) -> list[Track]:
+    """In time order."""
+    sensors = load_sensors(connection)
+    query = select(*TRACKS.c["start_s", "id", "sensor", "label", "object_hint"], POINTS.c.points).join(POINTS)
+    rows = sorted(map(tuple, select_among(connection, query, TRACKS.c.id, ids)))
+    return [Track(sensors[sensor], label, decode_points(blob), id, hint) for _, id, sensor, label, hint, blob in rows]
+
+
+def load_owners(connection: Connection, ids: Iterable[int]) -> dict[int, int | None]:
+    """The object that each of these tracks is on."""
+    return dict(select_among(connection, select(TRACKS.c["id", "object_number"]), TRACKS.c.id, ids))
+
+
+def load_objects(connection: Connection, numbers: Collection[int] | None = None) -> list[SpaceObject]:
+    """Those that are not retired, by number."""
+    query = (
+        select(ORBITS.c.orbit, OBJECTS.c.imported_orbit, *OBJECTS.c[_OBJECT_FIELDS])
+        .select_from(CURRENT_ORBITS)
+        .where(~OBJECTS.c.retired)
+        .order_by(OBJECTS.c.number)
+    )
+    rows = connection.execute(query) if numbers is None else select_among(connection, query, OBJECTS.c.number, numbers)
+    return [_space_object(*row) for row in rows]
+
+
+def load_heirs(connection: Connection) -> dict[int, int | None]:
+    """For each retired object, the living one that absorbed it in the end, if any."""
+    absorbed = dict(connection.execute(select(OBJECTS.c["number", "absorbed_by"]).where(OBJECTS.c.retired)).all())
+    return {number: heir_of(number, absorbed) for number in absorbed}
+
+
+def heir_of(number: int, absorbed: dict[int, int | None]) -> int | None:
+    heir: int | None = number
+    for _ in range(len(absorbed) + 1):
+        if heir is None or heir not in absorbed:
+            return heir
+        heir = absorbed[heir]
+    return None
+
+
+def _space_object(blob: bytes, imported_blob: bytes | None, *values: Any) -> SpaceObject:
+    orbit = decode_orbit(blob)
+    imported = orbit if imported_blob == blob else decode_orbit(imported_blob) if imported_blob else None
+    return SpaceObject(orbit=orbit, imported_orbit=imported, **dict(zip(_OBJECT_FIELDS, values, strict=True)))

@@ -1,0 +1,169 @@
+"""Listings, and the ways in which a person names an object or a track."""
+
+import re
+from collections.abc import Collection
+from dataclasses import fields
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
+
+from orbkeep import OrbkeepError
+from orbkeep.astro.time import format_utc
+from orbkeep.errors import unknown
+from orbkeep_catalog.entries import EventEntry, ObjectEntry, OrbitEntry, Report, RulingEntry, TrackEntry
+from orbkeep_catalog.pipeline.records import Failure
+from orbkeep_catalog.store.bulk import select_among
+from orbkeep_catalog.store.codec import decode_ids, decode_orbit
+from orbkeep_catalog.store.loading import load_heirs, load_sensors
+from orbkeep_catalog.store.tables import CURRENT_ORBITS, EVENTS, MENTIONS, OBJECTS, ORBITS, RULINGS, TRACKS, UPDATES
+
+_MOST_NAMED = 5
+
+
+def list_objects(connection: Connection, status: str | None = None, number: int | None = None) -> list[ObjectEntry]:
+    """A retired object is given only when asked for by number."""
+    query = _select(ObjectEntry, {**ORBITS.c, **OBJECTS.c}).select_from(CURRENT_ORBITS).order_by(OBJECTS.c.number)
+    query = query.where(~OBJECTS.c.retired if number is None else OBJECTS.c.number == number)
+    return [ObjectEntry(*row) for row in connection.execute(_matching(query, (OBJECTS.c.status, status)))]
+
+
+def list_orbits(connection: Connection, number: int) -> list[OrbitEntry]:
+    query = _select(OrbitEntry, ORBITS.c).where(ORBITS.c.object_number == number).order_by(ORBITS.c.version)
+    entries = []
+    for row in connection.execute(query):
+        decoded = {"track_ids": decode_ids(row.track_ids), "orbit": decode_orbit(row.orbit)}
+        entries.append(OrbitEntry(**row._asdict() | decoded))
+    return entries
+
+
+def list_tracks(
+    connection: Connection,
+    *,
+    ids: Collection[int] | None = None,
+    number: int | None = None,
+    sensor: str | None = None,
+    update_id: int | None = None,
+    uncorrelated: bool = False,
+    in_doubt: bool = False,
+) -> list[TrackEntry]:
+    if sensor is not None and sensor not in (sensors := load_sensors(connection)):
+        raise OrbkeepError(unknown("sensor", sensor, sensors))
+    query = _matching(
+        _select(TrackEntry, TRACKS.c).order_by(TRACKS.c.start_s, TRACKS.c.id),
+        (TRACKS.c.object_number, number),
+        (TRACKS.c.sensor, sensor),
+        (TRACKS.c.update_id, update_id),
+        (TRACKS.c.in_doubt, in_doubt or None),
+    )
+    if uncorrelated:
+        query = query.where(TRACKS.c.object_number.is_(None))
+    rows = connection.execute(query) if ids is None else select_among(connection, query, TRACKS.c.id, ids)
+    return [TrackEntry(*row) for row in rows]
+
+
+def list_events(
+    connection: Connection,
+    *,
+    number: int | None = None,
+    track_id: int | None = None,
+    update_id: int | None = None,
+    kind: str | None = None,
+) -> list[EventEntry]:
+    query = _matching(
+        _select(EventEntry, EVENTS.c).order_by(EVENTS.c.id),
+        (EVENTS.c.object_number, number),
+        (EVENTS.c.update_id, update_id),
+        (EVENTS.c.kind, kind),
+    )
+    if track_id is not None:
+        query = query.join(MENTIONS).where(MENTIONS.c.track_id == track_id)
+    return [EventEntry(*row) for row in connection.execute(query)]
+
+
+def list_reports(connection: Connection, update_id: int | None = None) -> list[Report]:
+    query = _matching(_select(Report, UPDATES.c).order_by(UPDATES.c.id), (UPDATES.c.id, update_id))
+    return [
+        Report(**row._asdict() | {"failures": [Failure(**each) for each in row.failures]})
+        for row in connection.execute(query)
+    ]
+
+
+def list_rulings(connection: Connection) -> list[RulingEntry]:
+    return [RulingEntry(*row) for row in connection.execute(_select(RulingEntry, RULINGS.c).order_by(RULINGS.c.id))]
+
+
+def find_update(connection: Connection, update_id: int | None) -> int:
+    """None stands for the latest update that brought observations."""
+    if update_id is None:
+        if latest := connection.scalar(select(func.max(UPDATES.c.id)).where(UPDATES.c.kind == "update")):
+            return latest
+        raise OrbkeepError("the catalog has had no update yet. Run `orbkeep update FILE`")
+    if not connection.scalar(select(UPDATES.c.id).where(UPDATES.c.id == _as_id(update_id))):
+        raise OrbkeepError(f"there is no update {update_id}. `orbkeep updates` lists them")
+    return update_id
+
+
+def find_object(connection: Connection, reference: int | str, *, retired: bool = False) -> int:
+    """By number, or else by name or designator in any case."""
+    row = connection.execute(
+        select(OBJECTS.c["number", "retired"]).where(OBJECTS.c.number == _as_id(reference))
+    ).first()
+    if row and row.retired and not retired:
+        heir = load_heirs(connection)[row.number]
+        raise OrbkeepError(f"object {row.number} was " + (f"merged into {heir}" if heir else "dissolved"))
+    if row:
+        return row.number
+    text = func.lower(_as_text(reference))
+    named = or_(func.lower(OBJECTS.c.name) == text, func.lower(OBJECTS.c.designator) == text)
+    numbers = connection.scalars(select(OBJECTS.c.number).where(named, ~OBJECTS.c.retired).order_by("number")).all()
+    if not numbers:
+        raise OrbkeepError(f"there is no object {reference!r}. `orbkeep objects` lists them")
+    if len(numbers) > 1:
+        raise OrbkeepError(f"{len(numbers)} objects are called {reference!r}. Give a number: {_some(numbers)}")
+    return numbers[0]
+
+
+def find_track(connection: Connection, reference: int | str) -> int:
+    """An int or `id:N` is an id. Other text is a label, `SENSOR:LABEL` or an id, and must fit one track only."""
+    fits: ColumnElement[bool]
+    if not isinstance(reference, str) or re.fullmatch(r"id:\d+", reference):
+        fits = TRACKS.c.id == _as_id(str(reference).removeprefix("id:"))
+    else:
+        text = _as_text(reference)
+        fits = TRACKS.c.label == text
+        for colon in re.finditer(":", text):
+            fits |= (TRACKS.c.sensor == text[: colon.start()]) & (TRACKS.c.label == text[colon.end() :])
+        if not text.startswith("0"):
+            fits |= TRACKS.c.id == _as_id(text)
+    rows = connection.execute(select(TRACKS.c["id", "sensor", "label", "start_s"]).where(fits).order_by("id")).all()
+    if not rows:
+        raise OrbkeepError(f"there is no track {reference!r}. `orbkeep tracks` lists them")
+    if len(rows) > 1:
+        named = [f"id:{row.id} ({row.sensor}:{row.label}, {format_utc(row.start_s, 0)})" for row in rows]
+        raise OrbkeepError(f"{reference!r} could mean {len(rows)} tracks. Give one of {_some(named)}")
+    return rows[0].id
+
+
+def _select(entry: type, columns: Any) -> Select:
+    return select(*(columns[each.name] for each in fields(entry)))
+
+
+def _matching(query: Select, *wanted: tuple[ColumnElement, object]) -> Select:
+    for column, value in wanted:
+        if value is not None:
+            query = query.where(column == (_as_text(value) if isinstance(value, str) else value))
+    return query
+
+
+def _as_id(reference: int | str) -> int:
+    """0, which nothing has, for what could not be an id."""
+    return int(reference) if re.fullmatch("[0-9]{1,9}", str(reference)) else 0
+
+
+def _as_text(reference: int | str) -> str:
+    """Nothing, for text that no stored name holds and a database would choke on."""
+    return str(reference)[:1000] if str(reference).isprintable() else ""
+
+
+def _some(things: Collection[object]) -> str:
+    return ", ".join(map(str, list(things)[:_MOST_NAMED])) + (", …" if len(things) > _MOST_NAMED else "")

@@ -1,0 +1,89 @@
+"""The pipeline's view of the store."""
+
+from collections.abc import Collection
+from itertools import islice
+
+from sqlalchemy import Connection, func, select
+
+from orbkeep import OrbkeepError, SpaceObject, Track
+from orbkeep.settings import FILE_NAME, Storage
+from orbkeep_catalog.pipeline.records import Rulings
+from orbkeep_catalog.store.bulk import select_among
+from orbkeep_catalog.store.loading import load_heirs, load_now_s, load_objects, load_tracks
+from orbkeep_catalog.store.tables import OBJECTS, RULINGS, TRACKS
+
+_BEFORE_ANY_TRACK_S = -1e18
+
+
+class StoredRecords:
+    """`pipeline.records.Records` on an open transaction."""
+
+    def __init__(self, connection: Connection, storage: Storage) -> None:
+        self._connection, self._storage = connection, storage
+
+    def now_s(self) -> float:
+        return load_now_s(self._connection) or 0.0
+
+    def objects(self) -> list[SpaceObject]:
+        return load_objects(self._connection)
+
+    def tracks_of(self, numbers: Collection[int], latest: int) -> dict[int, list[Track]]:
+        found: dict[int, list[Track]] = {number: [] for number in numbers}
+        if latest < 1:
+            return found
+        # Walking the index back from each object's latest track costs the same however long its history is.
+        own = TRACKS.alias()
+        oldest_s = select(own.c.end_s).where(own.c.object_number == OBJECTS.c.number).order_by(own.c.end_s.desc())
+        since_s = func.coalesce(oldest_s.offset(latest - 1).limit(1).scalar_subquery(), _BEFORE_ANY_TRACK_S)
+        query = select(TRACKS.c["id", "object_number"]).select_from(OBJECTS.join(TRACKS))
+        owners = dict(select_among(self._connection, query.where(TRACKS.c.end_s >= since_s), OBJECTS.c.number, numbers))
+        for track in load_tracks(self._connection, owners):
+            found[owners[track.id]].append(track)
+        return {number: tracks[-latest:] for number, tracks in found.items()}
+
+    def archive(self, start_s: float, end_s: float, most: int) -> list[Track]:
+        start_s, end_s = float(start_s), float(end_s)
+        query = (
+            select(TRACKS.c.id)
+            .where(TRACKS.c.object_number.is_(None), TRACKS.c.end_s >= start_s)
+            .where(TRACKS.c.start_s.between(start_s, end_s))
+            .order_by(func.abs(TRACKS.c.start_s - (start_s + end_s) / 2), TRACKS.c.id)
+            .limit(most)
+        )
+        return load_tracks(self._connection, self._connection.scalars(query).all())
+
+    def rulings(self) -> Rulings:
+        """A later ruling overrides an earlier one, and a ruling on an absorbed object passes to its heir."""
+        rows = self._connection.execute(select(RULINGS).where(~RULINGS.c.undone).order_by(RULINGS.c.id)).all()
+        heirs = load_heirs(self._connection) if rows else {}
+        pinned: dict[int, int] = {}
+        barred: set[tuple[int, int]] = set()
+        apart: set[frozenset[int]] = set()
+        for row in rows:
+            for track, number in row.barred:
+                if heir := heirs.get(number, number):
+                    barred.add((track, heir))
+                    if pinned.get(track) == heir:
+                        del pinned[track]
+            for track, number in row.pinned:
+                pinned.pop(track, None)
+                if heir := heirs.get(number, number):
+                    pinned[track] = heir
+                    barred.discard((track, heir))
+            for pair in row.apart:
+                living = frozenset(heir for number in pair if (heir := heirs.get(number, number)))
+                if len(living) == 2:
+                    apart.add(living)
+        return Rulings(pinned, barred, apart)
+
+    def free_numbers(self, count: int, besides: Collection[int | None] = ()) -> list[int]:
+        first, last = self._storage.first_number, self._storage.last_number
+        taken = set(self._connection.scalars(select(OBJECTS.c.number).where(OBJECTS.c.number.between(first, last))))
+        unused = (number for number in range(first, last + 1) if number not in taken and number not in besides)
+        free = list(islice(unused, count))
+        if len(free) < count:
+            raise OrbkeepError(
+                f"the catalog's own numbers, {first} to {last}, have run out. "
+                f"Widen the range with catalog.first_number and catalog.last_number in {FILE_NAME}"
+            )
+        return free

@@ -1,0 +1,190 @@
+"""The tables. They are declared with SQLModel, and read and written in bulk through SQLAlchemy's core.
+
+Every id is given out by the one writer that holds the lock, so the same inputs give the same ids in any database.
+"""
+
+from typing import Any
+
+from sqlalchemy import JSON, BigInteger, Index, Integer, MetaData
+from sqlmodel import Field, SQLModel
+
+METADATA = MetaData(
+    naming_convention={"pk": "pk_%(table_name)s", "fk": "fk_%(column_0_label)s", "ix": "ix_%(column_0_label)s"}
+)
+# In SQLite only INTEGER makes a key the row's own id, and it holds 64 bits there.
+_LONG: Any = BigInteger().with_variant(Integer(), "sqlite")
+_GIVEN = {"autoincrement": False}
+
+
+class _Row(SQLModel):
+    metadata = METADATA
+
+
+class SensorRow(_Row, table=True):
+    """The fields of `orbkeep.Sensor`."""
+
+    __tablename__ = "sensors"
+
+    name: str = Field(primary_key=True)
+    kind: str
+    lat_deg: float | None
+    lon_deg: float | None
+    alt_m: float | None
+    angle_sigma_arcsec: float | None
+    range_sigma_m: float | None
+    range_rate_sigma_m_s: float | None
+    star_calibrated: bool
+    clock_offset_s: float
+    ra_az_bias_arcsec: float
+    dec_el_bias_arcsec: float
+    range_bias_m: float
+    range_rate_bias_m_s: float
+
+
+class UpdateRow(_Row, table=True):
+    """One committed transaction, of any kind, with the settings that it ran under."""
+
+    __tablename__ = "updates"
+
+    id: int = Field(primary_key=True, sa_column_kwargs=_GIVEN)
+    kind: str
+    started_utc: str
+    now_s: float | None
+    files: list[str] = Field(sa_type=JSON)
+    settings: dict[str, Any] = Field(sa_type=JSON)
+    counts: dict[str, int] = Field(sa_type=JSON)
+    failures: list[dict[str, str]] = Field(sa_type=JSON)
+
+
+class ObjectRow(_Row, table=True):
+    """A retired object keeps its row, so that its number is never given out again."""
+
+    __tablename__ = "objects"
+
+    number: int = Field(primary_key=True, sa_column_kwargs=_GIVEN)
+    status: str
+    norad_id: int | None
+    name: str | None
+    designator: str | None
+    track_count: int
+    last_seen_s: float | None
+    arc_start_s: float | None
+    decay_s: float | None
+    mag: float | None
+    orbit_version: int
+    imported_orbit: bytes | None
+    retired: bool
+    absorbed_by: int | None
+
+
+class OrbitRow(_Row, table=True):
+    """One version of an object's orbit. The elements repeat what `orbit` holds, so that listings need no kernel."""
+
+    __tablename__ = "orbits"
+
+    object_number: int = Field(primary_key=True, foreign_key="objects.number")
+    version: int = Field(primary_key=True)
+    update_id: int = Field(foreign_key="updates.id")
+    plugin: str
+    rms_sigma: float | None
+    epoch_s: float
+    a_km: float | None
+    e: float | None
+    inclination_deg: float | None
+    node_deg: float | None
+    period_s: float | None
+    sigma_km: float | None
+    track_ids: bytes
+    orbit: bytes
+
+
+class TrackRow(_Row, table=True):
+    """Where a track is, why, and how it sits on that object's orbit. `update_id` last brought it points."""
+
+    __tablename__ = "tracks"
+    __table_args__ = (Index("ix_tracks_object_number_end_s", "object_number", "end_s"),)
+
+    id: int = Field(primary_key=True, sa_type=_LONG, sa_column_kwargs=_GIVEN)
+    sensor: str = Field(foreign_key="sensors.name")
+    label: str = Field(index=True)
+    start_s: float
+    end_s: float = Field(index=True)
+    point_count: int
+    object_hint: str | None
+    update_id: int = Field(foreign_key="updates.id", index=True)
+    object_number: int | None = Field(foreign_key="objects.number")
+    reason: str
+    candidates: list[tuple[int, float]] = Field(sa_type=JSON)
+    in_doubt: bool = Field(index=True)
+    rms_sigma: float | None
+    misfit_sigma: float | None
+    along_arcsec: float | None
+    across_arcsec: float | None
+    range_m: float | None
+    range_rate_m_s: float | None
+    rejected_points: int | None
+
+
+class PointsRow(_Row, table=True):
+    """A track's observations, as an array of `orbkeep.model.POINT`. Kept apart, so that a refit rewrites none."""
+
+    __tablename__ = "points"
+
+    track_id: int = Field(primary_key=True, foreign_key="tracks.id", sa_type=_LONG, sa_column_kwargs=_GIVEN)
+    points: bytes
+    checksum: int = Field(sa_type=_LONG)
+
+
+class EventRow(_Row, table=True):
+    """The fields of `orbkeep.Event`."""
+
+    __tablename__ = "events"
+
+    id: int = Field(primary_key=True, sa_type=_LONG, sa_column_kwargs=_GIVEN)
+    update_id: int = Field(foreign_key="updates.id", index=True)
+    kind: str = Field(index=True)
+    time_s: float
+    object_number: int | None = Field(index=True)
+    track_ids: list[int] = Field(sa_type=JSON)
+    evidence: dict[str, Any] = Field(sa_type=JSON)
+
+
+class MentionRow(_Row, table=True):
+    """The index from a track to the events that name it."""
+
+    __tablename__ = "mentions"
+
+    track_id: int = Field(primary_key=True, foreign_key="tracks.id", sa_type=_LONG)
+    event_id: int = Field(primary_key=True, foreign_key="events.id", sa_type=_LONG)
+
+
+class RulingRow(_Row, table=True):
+    """An analyst's decision. `pinned` and `barred` pair tracks with objects; `before` is what undoing it needs."""
+
+    __tablename__ = "rulings"
+
+    id: int = Field(primary_key=True, sa_column_kwargs=_GIVEN)
+    update_id: int = Field(foreign_key="updates.id")
+    kind: str
+    summary: str
+    note: str
+    pinned: list[tuple[int, int]] = Field(sa_type=JSON)
+    barred: list[tuple[int, int]] = Field(sa_type=JSON)
+    apart: list[tuple[int, int]] = Field(sa_type=JSON)
+    before: dict[str, Any] = Field(sa_type=JSON)
+    undone: bool
+
+
+SENSORS = METADATA.tables["sensors"]
+UPDATES = METADATA.tables["updates"]
+OBJECTS = METADATA.tables["objects"]
+ORBITS = METADATA.tables["orbits"]
+TRACKS = METADATA.tables["tracks"]
+POINTS = METADATA.tables["points"]
+EVENTS = METADATA.tables["events"]
+MENTIONS = METADATA.tables["mentions"]
+RULINGS = METADATA.tables["rulings"]
+
+CURRENT_ORBITS = OBJECTS.join(
+    ORBITS, (ORBITS.c.object_number == OBJECTS.c.number) & (ORBITS.c.version == OBJECTS.c.orbit_version)
+)

@@ -1,0 +1,166 @@
+"""The half of the API that only reads. Each call sees one committed state, even during an update."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from orbkeep import OrbkeepError, Sensor, SpaceObject, Track
+from orbkeep.astro.time import parse_utc
+from orbkeep.model import Status
+from orbkeep.registry import Registry
+from orbkeep_catalog.entries import (
+    Doubt,
+    Ephemeris,
+    EventEntry,
+    ObjectEntry,
+    OrbitEntry,
+    Report,
+    RulingEntry,
+    TrackEntry,
+)
+from orbkeep_catalog.pipeline.workers import Progress, Threads, Workers
+from orbkeep_catalog.store import loading, queries
+from orbkeep_catalog.store.database import Database
+from orbkeep_catalog.store.doubts import list_doubts
+from orbkeep_catalog.store.integrity import find_faults
+from orbkeep_catalog.store.records import StoredRecords
+
+Reference = int | str
+
+
+class CatalogView:
+    """An object is named by its number, name or designator; a track by its id, its label or `SENSOR:LABEL`."""
+
+    def __init__(self, folder: Path, registry: Registry, database: Database, progress: Progress | None) -> None:
+        self.folder, self.registry = folder, registry
+        self._database, self._progress = database, progress
+
+    def now_s(self) -> float | None:
+        """The catalog's "now": the time of its latest observation."""
+        with self._database.reading() as connection:
+            return loading.load_now_s(connection)
+
+    def sensors(self) -> dict[str, Sensor]:
+        """By name."""
+        with self._database.reading() as connection:
+            return loading.load_sensors(connection)
+
+    def objects(self, *, status: Status | None = None) -> list[ObjectEntry]:
+        """Every object that is not retired, by number."""
+        with self._database.reading() as connection:
+            return queries.list_objects(connection, status)
+
+    def object(self, reference: Reference) -> ObjectEntry:
+        """One object, retired or not."""
+        with self._database.reading() as connection:
+            return queries.list_objects(connection, number=queries.find_object(connection, reference, retired=True))[0]
+
+    def orbits(self, reference: Reference) -> list[OrbitEntry]:
+        """Every version of an object's orbit. The last is the current one."""
+        with self._database.reading() as connection:
+            return queries.list_orbits(connection, queries.find_object(connection, reference, retired=True))
+
+    def tracks(
+        self,
+        *,
+        of: Reference | None = None,
+        sensor: str | None = None,
+        update_id: int | None = None,
+        uncorrelated: bool = False,
+    ) -> list[TrackEntry]:
+        """In time order: all, or those `of` an object, from a sensor, brought by an update, or on no object."""
+        with self._database.reading() as connection:
+            return queries.list_tracks(
+                connection,
+                number=None if of is None else queries.find_object(connection, of, retired=True),
+                sensor=sensor,
+                update_id=None if update_id is None else queries.find_update(connection, update_id),
+                uncorrelated=uncorrelated,
+            )
+
+    def track(self, reference: Reference) -> TrackEntry:
+        """One track: where it went, why, and what came second."""
+        with self._database.reading() as connection:
+            return queries.list_tracks(connection, ids=[queries.find_track(connection, reference)])[0]
+
+    def events(
+        self,
+        *,
+        of: Reference | None = None,
+        track: Reference | None = None,
+        update_id: int | None = None,
+        kind: str | None = None,
+    ) -> list[EventEntry]:
+        """Decisions in the order made: all, or those `of` an object, on a track, in an update, or of a kind."""
+        with self._database.reading() as connection:
+            return queries.list_events(
+                connection,
+                number=None if of is None else queries.find_object(connection, of, retired=True),
+                track_id=None if track is None else queries.find_track(connection, track),
+                update_id=None if update_id is None else queries.find_update(connection, update_id),
+                kind=kind,
+            )
+
+    def reports(self) -> list[Report]:
+        """Every committed transaction, in order."""
+        with self._database.reading() as connection:
+            return queries.list_reports(connection)
+
+    def report(self, update_id: int | None = None) -> Report:
+        """One transaction. By default last night's: the latest update that brought observations."""
+        with self._database.reading() as connection:
+            return queries.list_reports(connection, queries.find_update(connection, update_id))[0]
+
+    def review(self) -> list[Doubt]:
+        """What is in doubt, newest first, with the evidence and the commands that settle it."""
+        with self._database.reading() as connection:
+            return list_doubts(connection, StoredRecords(connection, self.registry.settings.catalog).rulings())
+
+    def rulings(self) -> list[RulingEntry]:
+        """The analyst's decisions, in order."""
+        with self._database.reading() as connection:
+            return queries.list_rulings(connection)
+
+    def load_objects(self, references: Iterable[Reference] | None = None) -> list[SpaceObject]:
+        """All objects, or these, with their orbits, as plugins see them."""
+        with self._database.reading() as connection:
+            numbers = None if references is None else [queries.find_object(connection, each) for each in references]
+            return loading.load_objects(connection, numbers)
+
+    def load_tracks(self, ids: Iterable[int]) -> list[Track]:
+        """These tracks with their points, in time order, as plugins see them."""
+        with self._database.reading() as connection:
+            return loading.load_tracks(connection, ids)
+
+    def predict(self, times: Iterable[float | str], of: Iterable[Reference] | None = None) -> list[Ephemeris]:
+        """All objects, or these, at times in TT seconds or UTC text. A time past a decay is skipped with a warning."""
+        from orbkeep_catalog.prediction import predict
+
+        try:
+            listed = [times] if isinstance(times, str) else times
+            times_s = np.array([parse_utc(time) if isinstance(time, str) else time for time in listed], float)
+        except ValueError as error:
+            raise OrbkeepError(str(error)) from None
+        if not np.isfinite(times_s).all():
+            raise OrbkeepError("a time to predict for is not finite")
+        objects = self.load_objects(of)
+        with self.workers() as workers:
+            return predict(objects, times_s, workers)
+
+    def check(self) -> list[str]:
+        """Every fault found in the stored catalog. A sound one has none."""
+        with self._database.reading() as connection:
+            return find_faults(connection)
+
+    @contextmanager
+    def workers(self) -> Iterator[Workers]:
+        """Threads, or the Dask cluster that the settings name."""
+        if not self.registry.settings.workers.scheduler:
+            yield Threads(self.registry, self._progress)
+            return
+        from orbkeep_catalog.cluster import connect
+
+        with connect(self.registry, self._progress) as cluster:
+            yield cluster
