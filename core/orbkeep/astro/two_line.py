@@ -1,0 +1,84 @@
+"""Orbits that move by SGP4, and how their uncertainty grows with age."""
+
+from math import nan, pi, radians, sqrt
+
+import numpy as np
+from sgp4.api import WGS72, Satrec
+
+from orbkeep.astro.constants import DAY_S, EARTH_RADIUS_KM, GEOSTATIONARY_KM, MU_KM3_S2, TWO_PI
+from orbkeep.astro.elements import Elements, semi_major_axis_km
+from orbkeep.astro.kernel import kernel
+from orbkeep.astro.sky import sky_table, teme_axes, to_gcrf
+from orbkeep.astro.time import to_mjd
+from orbkeep.astro.vectors import dot, norm, store, vector
+from orbkeep.errors import NoOrbit
+from orbkeep.model import Array, Orbit, Sgp4Elements
+
+_MJD_OF_1950 = 33281
+
+
+def satrec(elements: Sgp4Elements, epoch_s: float) -> Satrec:
+    day, fraction = to_mjd(epoch_s)
+    angles = map(radians, (elements.perigee_deg, elements.inclination_deg, elements.mean_anomaly_deg))
+    motion_rad_min = elements.mean_motion_rev_day * TWO_PI / 1440
+    record = Satrec()
+    record.sgp4init(
+        WGS72, "i", 0, day - _MJD_OF_1950 + fraction, elements.bstar, 0.0, 0.0,
+        elements.eccentricity, *angles, motion_rad_min, radians(elements.node_deg),
+    )  # fmt: skip
+    return record
+
+
+def orbit_from_sgp4(elements: Sgp4Elements, epoch_s: float) -> Orbit:
+    state = sgp4_states(satrec(elements, epoch_s), epoch_s, np.array([epoch_s]))[0]
+    if np.isnan(state[0]):
+        raise NoOrbit("SGP4 gives no Earth orbit for these elements")
+    return Orbit(epoch_s, state, sgp4=elements)
+
+
+def sgp4_states(record: Satrec, epoch_s: float, times_s: Array) -> Array:
+    """GCRF states. They are NaN where SGP4 fails, or gives nonsense without saying so."""
+    days = record.jdsatepochF + (times_s - epoch_s) / DAY_S
+    codes, positions_km, velocities_km_s = record.sgp4_array(np.full(len(days), record.jdsatepoch), days)
+    table = sky_table(times_s.min(), times_s.max())
+    return _checked_states(table, times_s, codes, positions_km, velocities_km_s, record.a * EARTH_RADIUS_KM)
+
+
+@kernel
+def _checked_states(
+    table: Array, times_s: Array, codes: Array, positions: Array, velocities: Array, a_km: float
+) -> Array:
+    states = np.full((len(times_s), 6), nan)
+    for k in range(len(times_s)):
+        position, velocity = vector(positions[k], 0), vector(velocities[k], 0)
+        # Past re-entry SGP4's drag series turns round and flings the object outwards.
+        shrinkage = a_km * (2 / norm(position) - dot(velocity, velocity) / MU_KM3_S2)
+        if codes[k] == 0 and norm(position) > EARTH_RADIUS_KM and shrinkage > 0.85:
+            axes = teme_axes(table, times_s[k])
+            store(states[k], 0, to_gcrf(axes, position))
+            store(states[k], 3, to_gcrf(axes, velocity))
+    return states
+
+
+@kernel
+def aged_covariance(elements: Elements, bstar: float, age_s: float) -> Array:
+    """Of the equinoctial elements. These are typical errors: whoever uses them must allow for long tails."""
+    n, f, g, p, q, _ = elements
+    a_km, e, days = semi_major_axis_km(n), sqrt(f * f + g * g), abs(age_s) / DAY_S
+    high = min(a_km / GEOSTATIONARY_KM, 3.0)
+    # SGP4 leaves out the Moon's short-period pull and radiation pressure, which grow with height.
+    place_km = 0.3 + 1.5 * high**2 + days * (0.03 + 0.2 * high**2)
+    a_sigma_km = 0.02 + 0.5 * high**2 + 0.8 * e
+    # The decay rate by SGP4's own power-law atmosphere, for a B* that may be a third off.
+    thickness_km = max(a_km * (1 - e) - EARTH_RADIUS_KM - 78, 40.0)
+    exposure = (1 + e) ** 1.5 / sqrt((1 - e) * (1 + 8 * pi * a_km * e / thickness_km))
+    decay_km_s = 2 * (0.3 * abs(bstar) + 1e-4) * (42 / thickness_km) ** 4 * n * a_km**2 / EARTH_RADIUS_KM * exposure
+    rate, decay = 1.5 * n * a_sigma_km / a_km, 1.5 * n * decay_km_s / a_km * age_s
+    covariance = np.zeros((6, 6))
+    covariance[0, 0] = 2 * rate**2 + decay**2
+    covariance[0, 5] = covariance[5, 0] = (rate**2 + decay**2 / 2) * age_s
+    covariance[5, 5] = (rate**2 + decay**2 / 4) * age_s**2 + (2 * place_km / a_km) ** 2
+    for k in range(2):
+        covariance[1 + k, 1 + k] = (place_km / a_km * (1 + 2 * e)) ** 2 + (decay_km_s * age_s * e / a_km) ** 2
+        covariance[3 + k, 3 + k] = (place_km / a_km * (1 + 2 * e) * (1 + p * p + q * q) / 2) ** 2
+    return covariance
