@@ -25,7 +25,7 @@ class Hooks(Section):
 
     iod: tuple[str, ...] = (
         "slant-range",
-        "attributable-fit",
+        "linker-guess",
         "triangulation-gauss",
         "two-body-integrals",
         "gibbs",

@@ -1,0 +1,111 @@
+"""Robust batch least squares under the full force model."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from math import ceil, isfinite, sqrt
+
+import numpy as np
+
+from orbkeep.astro.constants import EARTH_RADIUS_KM
+from orbkeep.astro.elements import classical, element_partials, elements_array, to_elements
+from orbkeep.astro.integrator import FUTURE_STRETCH_S, Motion
+from orbkeep.astro.kernel import kernel
+from orbkeep.astro.linear import cholesky, copy_into, inverse, transform
+from orbkeep.astro.sightings import TIME, sightings
+from orbkeep.astro.step import LEVELS
+from orbkeep.astro.trajectory import Trajectory, environment
+from orbkeep.astro.vectors import vector
+from orbkeep.errors import Decayed, NoOrbit
+from orbkeep.estimation.assessment import assess
+from orbkeep.estimation.design import track_abscissae
+from orbkeep.estimation.gauss_newton import CONVERGED, STRUCK_EARTH, Arc, iterate
+from orbkeep.estimation.lone_track import BACKGROUND, lone_track
+from orbkeep.model import Array, Fit, Orbit, Track, TrackResidual
+from orbkeep.model.orbit import QUIET_KM_S2
+from orbkeep.settings import Forces
+
+_MOST_STRETCHES = 10
+_SHORTEST_STRETCH_S = 5400.0
+_AIR_HEIGHT_KM = 1000.0
+_MOST_PRIOR_SCALE = 20.0**2
+_NO_PRIOR = np.empty((0, 6))
+
+
+def fit_orbit(
+    guess: Orbit,
+    tracks: Sequence[Track],
+    forces: Forces,
+    prior: Orbit | None = None,
+    unmodelled_km_s2: float = QUIET_KM_S2,
+    most_misfit_sigma: float = 4.0,
+) -> Fit:
+    """The orbit at the last sighting. Raises NoOrbit if the iteration finds none."""
+    parts = [sightings(track) for track in tracks]
+    rows, bounds = np.concatenate(parts), np.array([0, *accumulate(map(len, parts))])
+    start_s, epoch_s = float(rows[:, TIME].min()), float(rows[:, TIME].max())
+    arc = Arc(rows, bounds, track_abscissae(rows, bounds), start_s)
+    try:
+        state = guess.state if guess.epoch_s == epoch_s else _state_at(guess, epoch_s, forces)
+        prior_rows = _NO_PRIOR if prior is None else _prior_at(prior, epoch_s, forces)
+    except Decayed:
+        raise NoOrbit("the orbit meets the atmosphere before the last track") from None
+    shape = classical(state)
+    if not shape.a_km > 0:
+        raise NoOrbit("the starting orbit is not bound to the Earth")
+    in_air = shape.perigee_height_km < _AIR_HEIGHT_KM
+    finest_s = _SHORTEST_STRETCH_S * (1 if unmodelled_km_s2 > QUIET_KM_S2 else 4) if in_air else 2 * FUTURE_STRETCH_S
+    stretch_s = max((epoch_s - start_s + 1) / _MOST_STRETCHES, finest_s)
+    ratios = np.array([guess.radiation_area_to_mass_m2_kg, guess.drag_area_to_mass_m2_kg], float)
+    history = np.zeros((ceil((epoch_s - start_s + 0.5) / stretch_s), LEVELS))
+    motion = Motion(epoch_s, np.array(state, float), ratios, history, stretch_s)
+    errors = np.array([forces.radiation_error, forces.density_error, unmodelled_km_s2])
+    solution = iterate(arc, motion, prior_rows, errors, in_air, environment(motion.state, start_s, epoch_s, forces))
+    if solution.status != CONVERGED:
+        raise NoOrbit("the orbit meets the Earth" if solution.status == STRUCK_EARTH else "the fit does not converge")
+    covariance, table, log_likelihood, misfit_sigma = assess(arc, solution, motion.state, prior is not None)
+    if not isfinite(log_likelihood + covariance.sum()):
+        raise NoOrbit("the measurements leave the orbit undetermined")
+    residuals = tuple(
+        TrackResidual(track.id, *row[:6], int(row[6]))  # type: ignore[call-arg]
+        for track, row in zip(tracks, table.tolist(), strict=True)
+    )
+    orbit = Orbit(epoch_s, motion.state, covariance, *ratios.tolist(), unmodelled_km_s2, None, history, stretch_s)  # type: ignore[call-arg]
+    worst_sigma = max(misfit_sigma, *(residual.misfit_sigma for residual in residuals))
+    objection = ""
+    if worst_sigma > most_misfit_sigma:
+        objection = f"the tracks miss the orbit by {worst_sigma:.1f}σ"
+    elif solution.prior_scale > _MOST_PRIOR_SCALE:
+        objection = f"the orbit lies {sqrt(solution.prior_scale):.0f} times further from its prior than is usual"
+    elif classical(motion.state).perigee_height_km < -0.01 * EARTH_RADIUS_KM:
+        objection = "the perigee is under the ground"
+    return Fit(
+        orbit,
+        residuals,
+        sqrt(sum(residual.rms_sigma**2 for residual in residuals) / len(residuals)),
+        log_likelihood - sum(float(lone_track(track)[BACKGROUND]) for track in tracks),
+        objection,
+    )
+
+
+def _state_at(orbit: Orbit, time_s: float, forces: Forces) -> Array:
+    return Trajectory(orbit, time_s, time_s, forces).states(time_s)[0]
+
+
+def _prior_at(prior: Orbit, time_s: float, forces: Forces) -> Array:
+    path = Trajectory(prior, time_s, time_s, forces)
+    covariance = path.covariances(time_s)[0]
+    return gaussian_in_elements(path.states(time_s)[0], covariance)
+
+
+@kernel
+def gaussian_in_elements(state: Array, covariance: Array) -> Array:
+    """Seven rows: the equinoctial elements, then their precision."""
+    rows, factor = np.empty((7, 6)), transform(element_partials(state), covariance)
+    for k in range(6):  # Rounding must not make a nearly singular covariance indefinite.
+        factor[k, k] *= 1 + 1e-9
+    cholesky(factor)
+    precision = inverse(factor)
+    copy_into(rows[0], elements_array(to_elements(vector(state, 0), vector(state, 3))))
+    for k in range(6):
+        copy_into(rows[1 + k], precision[k])
+    return rows

@@ -1,0 +1,179 @@
+"""What one track says alone: the orbits that it admits, and how likely such a track is by chance."""
+
+from math import inf, isnan, log, nan, sqrt
+
+import numpy as np
+
+from orbkeep.astro.constants import MU_KM3_S2, TWO_PI
+from orbkeep.astro.elements import Elements, as_elements, elements_array, perigee_km, step_share, to_elements
+from orbkeep.astro.kernel import kernel
+from orbkeep.astro.linear import copy_into
+from orbkeep.astro.sightings import DIRECTION, KINDS, POSITION, RANGE, TIME, once_per_track
+from orbkeep.astro.vectors import Vector, add, add_scaled, dot, norm, scale, subtract, unit, vector
+from orbkeep.estimation.analytic_fit import LOWEST_PERIGEE_KM, log_whitened_volume, normal_equations
+from orbkeep.estimation.attributable import COVARIANCE, UNKNOWN, attributable, has_direction_and_rate, has_range
+from orbkeep.estimation.population import weigh
+from orbkeep.model import Array, Track
+
+NEAREST_KM, FARTHEST_KM = 200.0, 120000.0
+# The line of sight and its rate, and the observer's position and velocity, at the middle of the chord.
+Chord = tuple[Vector, Vector, Vector, Vector]
+# A lone track's row: its log likelihood by chance, then the mean elements, at the middle of its chord, of the orbit
+# that its ranges give or else of a circular one. They are NaN if there is none.
+BACKGROUND, ELEMENTS = 0, 1
+
+# For tracks that admit no orbit of their own: the spread of each kind's value, rate and curvature in the sky at large.
+_SPREADS = np.array([[1.0, 3e-4, 1e-6], [0.3, 3e-4, 1e-6], [3e3, 3.0, 0.02], [3.0, 0.02, 2e-4]])
+
+
+@once_per_track
+def lone_track(track: Track) -> Array:
+    return _alone(attributable(track))
+
+
+@kernel
+def chord_time_s(summary: Array) -> float:
+    return (summary[0, TIME] + summary[2, TIME]) / 2
+
+
+@kernel
+def chord(summary: Array) -> Chord:
+    start, end, span_s = summary[0], summary[2], summary[2, TIME] - summary[0, TIME]
+    return (
+        unit(add(vector(start, DIRECTION), vector(end, DIRECTION))),
+        scale(subtract(vector(end, DIRECTION), vector(start, DIRECTION)), 1 / span_s),
+        scale(add(vector(start, POSITION), vector(end, POSITION)), 0.5),
+        scale(subtract(vector(end, POSITION), vector(start, POSITION)), 1 / span_s),
+    )
+
+
+@kernel
+def ranged_state(line: Chord, range_km: float, range_rate_km_s: float) -> tuple[Vector, Vector]:
+    direction, rate, observer_km, observer_km_s = line
+    across_km_s = add_scaled(observer_km_s, rate, range_km)
+    return add_scaled(observer_km, direction, range_km), add_scaled(across_km_s, direction, range_rate_km_s)
+
+
+@kernel
+def bound_range_rates(line: Chord, range_km: float) -> tuple[float, float]:
+    """The range rate of least energy, and how far from it the orbit stays within 100,000 km; NaN if it cannot."""
+    centre_km_s = -dot(line[0], line[3])
+    position_km, velocity_km_s = ranged_state(line, range_km, centre_km_s)
+    return centre_km_s, sqrt(MU_KM3_S2 * (2 / norm(position_km) - 1e-5) - dot(velocity_km_s, velocity_km_s))
+
+
+@kernel
+def _level_state(line: Chord, range_km: float) -> tuple[Vector, Vector]:
+    position_km, velocity_km_s = ranged_state(line, range_km, 0.0)
+    return ranged_state(line, range_km, -dot(position_km, velocity_km_s) / dot(position_km, line[0]))
+
+
+@kernel
+def _excess_speed(line: Chord, range_km: float) -> float:
+    position_km, velocity_km_s = _level_state(line, range_km)
+    return dot(velocity_km_s, velocity_km_s) * norm(position_km) / MU_KM3_S2 - 1
+
+
+@kernel
+def _ranged_elements(summary: Array) -> Elements:
+    start_km = add_scaled(vector(summary[0], POSITION), vector(summary[0], DIRECTION), summary[0, RANGE])
+    end_km = add_scaled(vector(summary[2], POSITION), vector(summary[2], DIRECTION), summary[2, RANGE])
+    span_s, middle_km = summary[2, TIME] - summary[0, TIME], scale(add(start_km, end_km), 0.5)
+    sag = MU_KM3_S2 / norm(middle_km) ** 3 * span_s**2 / 8
+    velocity_km_s = scale(subtract(end_km, start_km), (1 + sag / 3) / span_s)
+    # Noise in a very short pass can unbind it.
+    bound = min(1.0, sqrt(1.9 * MU_KM3_S2 / norm(middle_km)) / norm(velocity_km_s))
+    return to_elements(scale(middle_km, 1 + sag), scale(velocity_km_s, bound))
+
+
+@kernel
+def _settle(summaries: Array, elements: Array, iterations: int) -> float:
+    """The best log likelihood on a few steps from these elements, which are left where it was found.
+
+    Most of the misfit is forgiven: a bad point must not make a track look rare, and so any link to it good.
+    """
+    members, step, factor, trial, best = np.zeros(1, np.int64), np.empty(6), np.empty((6, 6)), elements.copy(), -inf
+    result = -inf
+    for _ in range(iterations):
+        information, gradient, chi2, _ = normal_equations(summaries, members, trial, chord_time_s(summaries[0]), 1.0)
+        value, least_chi2 = weigh(trial, information, gradient, chi2, step, factor)
+        if isnan(value) or value == -inf:
+            break
+        if value - max(chi2 - least_chi2, 0.0) / 20 > best:
+            best, result = value - max(chi2 - least_chi2, 0.0) / 20, value + max(least_chi2 - 4, 0.0) / 2
+            copy_into(elements, trial)
+        if chi2 - least_chi2 < 0.5:
+            break
+        share = step_share(trial, step)
+        for k in range(6):
+            trial[k] += share * step[k]
+    return result
+
+
+@kernel
+def _spread_background(summary: Array) -> float:
+    total, half_span_s = log_whitened_volume(summary), (summary[2, TIME] - summary[0, TIME]) / 2
+    for kind in range(KINDS):
+        order = 0
+        for node in range(3):
+            if summary[node, COVARIANCE + 3 * kind + node] < UNKNOWN:
+                spread = _SPREADS[kind, order] * half_span_s**order * (1.0, 2.0, 1.0)[order]
+                total -= log(spread**2 + summary[node, COVARIANCE + 3 * kind + node]) / 2
+                order += 1
+    return total
+
+
+@kernel
+def _alone(summary: Array) -> Array:
+    result, summaries = np.full(7, nan), summary.reshape((1, *summary.shape))
+    best = -inf
+    if has_direction_and_rate(summary) and has_range(summary):
+        copy_into(result[ELEMENTS:], elements_array(_ranged_elements(summary)))
+        best = _settle(summaries, result[ELEMENTS:], 8)
+    elif has_direction_and_rate(summary):
+        best = max(_circular(summaries, result[ELEMENTS:]), _eccentric(summaries))
+    result[BACKGROUND] = best if best > -inf else _spread_background(summary) + log(TWO_PI)
+    return result
+
+
+@kernel
+def _circular(summaries: Array, elements: Array) -> float:
+    line, best, ratio = chord(summaries[0]), -inf, (FARTHEST_KM / NEAREST_KM) ** (1 / 40)
+    for k in range(40):
+        near_km, far_km = NEAREST_KM * ratio**k, NEAREST_KM * ratio ** (k + 1)
+        near_sign = _excess_speed(line, near_km) > 0
+        if near_sign == (_excess_speed(line, far_km) > 0):
+            continue
+        for _ in range(16):
+            middle_km = (near_km + far_km) / 2
+            near_km, far_km = (
+                (middle_km, far_km) if (_excess_speed(line, middle_km) > 0) == near_sign else (near_km, middle_km)
+            )
+        root = elements_array(to_elements(*_level_state(line, near_km)))
+        if perigee_km(as_elements(root)) > LOWEST_PERIGEE_KM:
+            value = _settle(summaries, root.copy(), 3)
+            if value > best:
+                best = value
+                copy_into(elements, root)
+    return best
+
+
+@kernel
+def _eccentric(summaries: Array) -> float:
+    """From the admissible orbit that fits the track's curvature best."""
+    line, members, epoch_s = chord(summaries[0]), np.zeros(1, np.int64), chord_time_s(summaries[0])
+    best, start, step, factor = -inf, np.empty(6), np.empty(6), np.empty((6, 6))
+    for k in range(22):
+        range_km = FARTHEST_KM * 0.75**k
+        centre_km_s, reach_km_s = bound_range_rates(line, range_km)
+        for share in (-0.5, 0.0, 0.5):
+            elements = to_elements(*ranged_state(line, range_km, centre_km_s + share * reach_km_s))
+            if perigee_km(elements) > 0.8 * LOWEST_PERIGEE_KM:
+                trial = elements_array(elements)
+                information, gradient, chi2, _ = normal_equations(summaries, members, trial, epoch_s, 1.0)
+                value, _ = weigh(trial, information, gradient, chi2, step, factor)
+                value -= 10 * (1 - step_share(trial, step))
+                if value > best:
+                    best = value
+                    copy_into(start, trial)
+    return _settle(summaries, start, 1) if best > -inf else best
