@@ -1,0 +1,37 @@
+"""Observations and sensors as delimited tables."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Literal, TextIO
+
+from orbkeep import Observation, Section, Sensor, hookimpl
+from orbkeep.io import Export, Source
+from orbkeep_plugins.formats.csv import observations, sensors
+from orbkeep_plugins.formats.parsing.table import Table
+
+
+class Settings(Section):
+    """How this site writes what a table can leave open. The command line's options of the same names come first."""
+
+    date_order: Literal["dmy", "mdy"] | None = None
+    """How to read a date like 03/04/2026."""
+    decimal_mark: Literal["point", "comma"] | None = None
+    """How to read a number like 1,234."""
+    ra_unit: Literal["degrees", "hours"] | None = None
+    """The unit of right ascension, where neither the heading nor the value shows it."""
+
+
+@hookimpl
+def read(source: Source, settings: Settings) -> Iterable[Observation | Sensor] | None:
+    table = Table.find(source, lambda cells: sensors.is_header(cells) or observations.is_header(cells))
+    if table is None:
+        return None
+    options = replace(source.options, **{name: getattr(source.options, name) or value for name, value in settings})
+    if sensors.is_header(table.header):
+        return sensors.read_sensors(table, options)
+    return observations.read_observations(table, options)
+
+
+@hookimpl
+def write(export: Export, stream: TextIO) -> None:
+    observations.write_observations(export, stream)

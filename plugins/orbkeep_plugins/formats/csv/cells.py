@@ -1,0 +1,90 @@
+"""The values in a table's cells."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import islice
+from math import isfinite
+
+from orbkeep.io import BadValue, ReadOptions, plain_cell, quoted
+from orbkeep_plugins.formats.csv.columns import Column
+from orbkeep_plugins.formats.parsing.numbers import TypedNumbers, sexagesimal
+from orbkeep_plugins.formats.parsing.table import Table
+
+_ABSENT = {"", "-", "--", "–", "—", "n/a", "#n/a", "na", "null", "none"}
+_ROWS_SAMPLED = 5000
+_HEMISPHERES = {"lat_deg": "NS", "dec_deg": "NS", "lon_deg": "EW"}
+_KEPT_AS_TEXT = re.compile(r'="(.*)"')
+
+
+def text_of(cell: str) -> str:
+    """A name, without the guards that keep it as text in a spreadsheet."""
+    if cell.startswith("=") and (found := _KEPT_AS_TEXT.fullmatch(cell)):
+        return found[1]
+    return plain_cell(cell)
+
+
+class Quantities:
+    """Reads the numeric columns of one table, in the units of their fields."""
+
+    def __init__(self, table: Table, columns: Mapping[str, Column], options: ReadOptions) -> None:
+        self._table, self._columns, self._options = table, columns, options
+        self._numbers = TypedNumbers(options.decimal_mark, self._sample)
+        self._factors = {field: column.factor for field, column in columns.items()}
+        if options.ra_unit and "ra_deg" in columns and not columns["ra_deg"].unit:
+            self._factors["ra_deg"] = 15.0 if options.ra_unit == "hours" else 1.0
+
+    def read(self, cells: list[str]) -> dict[str, float]:
+        """The fields that the row gives."""
+        values = {}
+        for field, column in self._columns.items():
+            if not (cell := cells[column.index]):
+                continue
+            try:
+                value = float(cell)
+                if isfinite(value) and cell[-4:-3] != "." and "_" not in cell:
+                    values[field] = value * self._factors[field]
+                    continue
+            except ValueError:
+                pass
+            if cell.lower() not in _ABSENT and (field, cell.lower()) != ("mag", "nan"):
+                values[field] = self._typed(field, cell.removeprefix("'"))
+        return values
+
+    def _sample(self) -> Iterator[str]:
+        for _, cells in islice(self._table.rows(report=False), _ROWS_SAMPLED):
+            yield from (cells[column.index] for column in self._columns.values())
+
+    def _typed(self, field: str, cell: str) -> float:
+        heading = quoted(self._columns[field].heading)
+        if cell.startswith("–"):
+            cell = "-" + cell[1:]
+        if not field.endswith("_deg"):
+            small = field == "mag" or (field, self._factors[field]) == ("range_rate_km_s", 1)
+            return self._numbers.read(cell, heading, can_pass_1000=not small) * self._factors[field]
+        for letter, sign in zip(_HEMISPHERES.get(field, ""), "+-", strict=False):
+            if letter in (cell[:1], cell[-1:]):
+                cell = sign + cell.strip(letter + " ")
+        if not (angle := sexagesimal(cell, heading)):
+            factor = 1.0 if cell.endswith(("°", "º")) else self._factors[field]
+            return self._numbers.read(cell.rstrip("°º "), heading, can_pass_1000=False) * factor
+        value, unit = angle
+        if field == "ra_deg":
+            return value * (15 if (unit or self._unmarked_ra_unit) == "hours" else 1)
+        if unit == "hours":
+            raise BadValue(f"{heading} is {quoted(cell)}, in hours", "Give it in degrees")
+        return value
+
+    @cached_property
+    def _unmarked_ra_unit(self) -> str:
+        """12:34:56 is in hours by custom, unless the file shows otherwise."""
+        column = self._columns["ra_deg"]
+        if self._options.ra_unit or column.factor == 15:
+            return self._options.ra_unit or "hours"
+        for _, cells in self._table.rows(report=False):
+            if column.unit and (found := re.match(r"(\d{1,3})[: ]", cells[column.index])) and int(found[1]) >= 24:
+                return "degrees"
+        if column.unit:
+            cause = f"{quoted(column.heading)} is sexagesimal and never reaches 24, so it was read as hours"
+            self._table.source.notice(self._table.header_line, cause, "If it is degrees, give --ra-unit degrees")
+        return "hours"

@@ -1,0 +1,125 @@
+"""Which column a heading names, and in which unit."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import degrees
+
+from orbkeep.errors import unknown
+from orbkeep.io import quoted
+from orbkeep_plugins.formats.parsing.table import Table
+
+Units = Mapping[str, float]
+
+
+def _units(**spellings: float) -> Units:
+    return {name: factor for names, factor in spellings.items() for name in names.split("_")}
+
+
+_NONE: Units = {"": 1.0}
+_DEGREES = {**_NONE, **_units(deg_degs_degree_degrees_d_dms=1, rad_radians=degrees(1))}
+_HOURS = _units(h_hr_hrs_hour_hours_hms=15)
+# A sigma's unit must be named: degrees and arcseconds, or metres and km, are both in common use.
+_ARCSEC = _units(arcsec_arcsecs_arcseconds=1, mas=1e-3, arcmin=60, deg_degrees=3600, rad=degrees(3600))
+_METRES = _units(m_meters_metres=1, km=1e3, ft=0.3048)
+_KM = {**_NONE, **{name: factor / 1e3 for name, factor in _METRES.items()}}
+_M_S = _units(ms_mps=1, kms_kmps_kps=1e3)
+_KM_S = {**_NONE, **{name: factor / 1e3 for name, factor in _M_S.items()}}
+
+
+def _sigma(*stems: str) -> str:
+    words = ("sigma", "err", "error", "unc", "uncertainty", "rms")
+    return " ".join(f"{stem}{word} {word}{stem}" for stem in stems for word in words)
+
+
+_SENSOR = "sensor sensorid sensorname site siteid sitename station stationid telescope observatory"
+_COMMON = {
+    "angle_sigma_arcsec": (_sigma("angle", ""), _ARCSEC),
+    "range_sigma_m": (_sigma("range"), _METRES),
+    "range_rate_sigma_m_s": (_sigma("rangerate"), _M_S),
+}
+_OBSERVATIONS = {
+    "time": ("time epoch utc ut datetime timestamp dateobs obstime obtime mjd jd juliandate", _units(_utc_ut_iso=1)),
+    "date": ("date day", _units(_utc_ut=1)),
+    "sensor": (_SENSOR, _NONE),
+    "track": ("track trackid tracklet trackletid tracklabel label pass", _NONE),
+    "object": ("object objectid norad noradid noradcatid satno target", _NONE),
+    "ra_deg": ("ra rightascension alpha ra2000", {**_DEGREES, **_HOURS}),
+    "dec_deg": ("dec de decl declination delta dec2000", _DEGREES),
+    "az_deg": ("az azi azimuth", _DEGREES),
+    "el_deg": ("el elev elevation alt altitude", _DEGREES),
+    "range_km": ("range slantrange distance", _KM),
+    "range_rate_km_s": ("rangerate radialvelocity", _KM_S),
+    "mag": ("mag magnitude vmag visualmagnitude", _NONE),
+    **{f"observer_{axis}_km": (f"observer{axis}", _KM) for axis in "xyz"},
+    "ra_az_sigma_arcsec": (_sigma("raaz", "ra", "az"), _ARCSEC),
+    "dec_el_sigma_arcsec": (_sigma("decel", "dec", "el"), _ARCSEC),
+    **_COMMON,
+}
+_SENSORS = {
+    "name": (f"{_SENSOR} name", _NONE),
+    "kind": ("kind type sensortype", _NONE),
+    "lat_deg": ("lat latitude", _DEGREES),
+    "lon_deg": ("lon long lng longitude", _DEGREES),
+    "alt_m": ("alt altitude height elev elevation", {**_NONE, **_METRES}),
+    "star_calibrated": ("starcalibrated", _NONE),
+    "clock_offset_s": ("clockoffset", {**_NONE, **_units(s=1, ms=1e-3)}),
+    "ra_az_bias_arcsec": ("raazbias", _ARCSEC),
+    "dec_el_bias_arcsec": ("decelbias", _ARCSEC),
+    "range_bias_m": ("rangebias", _METRES),
+    "range_rate_bias_m_s": ("rangeratebias", _M_S),
+    **_COMMON,
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Column:
+    """`factor` brings a value to the unit of the field. `unit` is as the heading spells it, and may be empty."""
+
+    index: int
+    heading: str
+    factor: float
+    unit: str
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]|j2000|icrs|icrf|gcrf", "", heading.lower().replace("°", "deg"))
+
+
+class Vocabulary:
+    """Headings are compared without case, spaces or punctuation: `Range (km)` is `range_km`."""
+
+    def __init__(self, fields: Mapping[str, tuple[str, Units]]) -> None:
+        self._fields = list(fields)
+        self._meanings = {
+            _key(stem + unit): (field, factor, unit)
+            for field, (stems, units) in fields.items()
+            for stem in stems.split()
+            for unit, factor in units.items()
+        }
+
+    def fields(self, header: list[str]) -> set[str]:
+        return {meaning[0] for heading in header if (meaning := self._meanings.get(_key(heading)))}
+
+    def columns(self, table: Table) -> dict[str, Column]:
+        """By field. Of two headings for one field, the one that is the field's own name is taken."""
+        columns: dict[str, Column] = {}
+        own_names = {_key(field) for field in [*self._fields, "sensor"]}
+        for index, heading in sorted(enumerate(table.header), key=lambda each: _key(each[1]) not in own_names):
+            field, factor, unit = self._meanings.get(_key(heading), ("", 1.0, ""))
+            if not field:
+                if heading:
+                    cause = unknown("column", heading[:80], self._fields) + ". It was not read"
+                    table.source.notice(table.header_line, cause)
+            elif field not in columns:
+                columns[field] = Column(index, heading, factor, unit)
+            elif _key(columns[field].heading) in own_names - {_key(heading)}:
+                cause = f"column {quoted(heading)} was not read, as {quoted(columns[field].heading)} gives the same"
+                table.source.notice(table.header_line, cause)
+            else:
+                cause = f"columns {quoted(columns[field].heading)} and {quoted(heading)} both give {field}"
+                table.source.refuse(table.header_line, cause, "Remove or rename one")
+        return columns
+
+
+OBSERVATION_COLUMNS, SENSOR_COLUMNS = Vocabulary(_OBSERVATIONS), Vocabulary(_SENSORS)

@@ -1,0 +1,70 @@
+"""Tables of observations, in and out."""
+
+import csv
+from collections.abc import Iterator
+from math import isnan
+from typing import TextIO
+
+import numpy as np
+
+from orbkeep import Observation
+from orbkeep.astro.time import format_utc
+from orbkeep.io import BadValue, Export, ReadOptions, quoted, safe_cell
+from orbkeep.model import POINT
+from orbkeep_plugins.formats.csv.cells import Quantities, text_of
+from orbkeep_plugins.formats.csv.columns import OBSERVATION_COLUMNS
+from orbkeep_plugins.formats.parsing.table import Table
+from orbkeep_plugins.formats.parsing.times import TypedTimes
+
+_MEASURED = {"ra_deg", "dec_deg", "az_deg", "el_deg", "range_km", "range_rate_km_s"}
+_HEADER_FIX = "A header is like time,sensor,track,ra_deg,dec_deg"
+
+
+def is_header(cells: list[str]) -> bool:
+    fields = OBSERVATION_COLUMNS.fields(cells)
+    return len(fields) >= 2 and bool(fields & _MEASURED or fields >= {"time", "sensor"})
+
+
+def read_observations(table: Table, options: ReadOptions) -> Iterator[Observation]:
+    source, columns = table.source, OBSERVATION_COLUMNS.columns(table)
+    when = [columns.pop(field) for field in ("date", "time") if field in columns]
+    names = [columns.pop(field, None) for field in ("sensor", "track", "object")]
+    if not when:
+        source.refuse(table.header_line, "no column gives the time", _HEADER_FIX)
+    if not _MEASURED & set(columns):
+        source.refuse(table.header_line, "no column gives angles, a range or a range rate", _HEADER_FIX)
+    for field, unit in (("range_km", "km"), ("range_rate_km_s", "km/s")):
+        if field in columns and not columns[field].unit:
+            cause = f"column {quoted(columns[field].heading)} was taken to be in {unit}"
+            source.notice(table.header_line, cause, "If it is not, put the unit in its name, as in range_m")
+
+    def time_text(cells: list[str]) -> str:
+        time = cells[when[-1].index]
+        is_clock_only = len(when) == 2 and ":" in time[:3]
+        return f"{cells[when[0].index]} {time}" if is_clock_only else time
+
+    times = TypedTimes(options.date_order, lambda: (time_text(cells) for _, cells in table.rows(report=False)))
+    quantities, named_mjd = Quantities(table, columns, options), "mjd" in when[-1].heading.lower()
+    for line, cells in table.rows():
+        try:
+            time_s, values = times.read(time_text(cells), named_mjd), quantities.read(cells)
+        except BadValue as error:
+            source.problem(line, error.cause, error.fix)
+            continue
+        if (sigma := values.pop("angle_sigma_arcsec", None)) is not None:
+            values = {"ra_az_sigma_arcsec": sigma, "dec_el_sigma_arcsec": sigma} | values
+        sensor, track, hint = [text_of(cells[column.index]) if column else "" for column in names]
+        yield Observation(time_s=time_s, sensor=sensor, track=track, object_hint=hint, line=line, **values)
+
+
+def write_observations(export: Export, stream: TextIO) -> None:
+    """Only the columns that hold something. Values are written in full, so that they read back the same."""
+    tracks = [(track, number) for number, tracks in export.tracks.items() for track in tracks]
+    fields = [field for field in (POINT.names or ())[1:] if any(np.isfinite(t.points[field]).any() for t, _ in tracks)]
+    fields = fields or ["ra_deg", "dec_deg"]
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(["time", "sensor", "track", "object", *fields])
+    for track, number in sorted(tracks, key=lambda each: (each[0].start_s, each[0].id)):
+        names = safe_cell(track.sensor.name), safe_cell(track.label), number
+        for time_s, *values in track.points[["time_s", *fields]].tolist():
+            writer.writerow([format_utc(time_s, 6), *names, *("" if isnan(value) else value for value in values)])

@@ -1,0 +1,23 @@
+"""The ways that files name an object."""
+
+import re
+
+_DESIGNATOR = re.compile(r"(\d\d|\d{4})[- ]?(\d{3})-?([A-Z]{1,3})")
+_NOBODY = {"", "UNKNOWN", "UNK", "UCT", "TBA", "TBD", "N/A", "NONE", "NULL", "TBA - TO BE ASSIGNED"}
+
+
+def full_year(two_digits: int) -> int:
+    return two_digits + (1900 if two_digits >= 57 else 2000)
+
+
+def known_name(text: str) -> str | None:
+    """None for a placeholder, which many objects share."""
+    return None if text.strip().upper() in _NOBODY else text.strip()
+
+
+def designator(text: str) -> str | None:
+    """An international designator as 1998-067A, however it was written. Other names are left as they are."""
+    if not (found := _DESIGNATOR.fullmatch(text.strip())):
+        return known_name(text)
+    year = int(found[1])
+    return f"{full_year(year) if year < 100 else year}-{found[2]}{found[3]}"

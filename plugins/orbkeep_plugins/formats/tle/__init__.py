@@ -1,0 +1,69 @@
+"""Two-line element sets, with or without a name line."""
+
+import re
+from collections.abc import Iterable, Iterator
+
+from orbkeep import Section, SpaceObject, hookimpl
+from orbkeep.io import BadValue, Source
+from orbkeep_plugins.formats.parsing.names import known_name
+from orbkeep_plugins.formats.parsing.orbits import mean_element_orbit
+from orbkeep_plugins.formats.tle.lines import checksum, element_set, fields_of, lacks_checksum
+
+_LINE = re.compile(r"^[ \t]*[12][ \t]+[A-Z\d]{1,6}[A-Z]?[ \t][^,;\n]{0,30}\d\.\d{4}[^,;\n]{15}", re.MULTILINE)
+
+
+class Settings(Section):
+    accept_wrong_checksums: bool = False
+    """Make a wrong checksum a notice, for element sets that were edited by hand."""
+
+
+@hookimpl
+def read(source: Source, settings: Settings) -> Iterable[SpaceObject] | None:
+    found = _LINE.search(source.head)
+    # A table with a column of row numbers can look alike, but has dates.
+    if not found or re.search(r"\d:\d\d", found[0]):
+        return None
+    return _objects(source, settings)
+
+
+def _objects(source: Source, settings: Settings) -> Iterator[SpaceObject]:
+    name, first = "", None
+    for number, raw in source.lines():
+        line = raw.replace("\t", " ").strip()
+        if not line or line.startswith("#"):
+            continue
+        kind = line[0] if line[:2] in ("1 ", "2 ") and len(line) > 24 and "." in line else "name"
+        if first and kind != "2":
+            source.problem(first[0], "line 1 of a TLE has no line 2", "Restore or remove it")
+            name, first = "", None
+        if kind == "name":
+            name = line.removeprefix("0 ")
+        elif kind == "1":
+            first = number, line
+        elif not first:
+            source.problem(number, "line 2 of a TLE has no line 1", "Restore or remove it")
+            name = ""
+        else:
+            one, two = _checked(source, *first, settings), _checked(source, number, line, settings)
+            if one and two:
+                with source.record(first[0]):
+                    norad_id, designator, epoch_s, elements = element_set(one, two)
+                    orbit = mean_element_orbit(elements, epoch_s)
+                    yield SpaceObject(0, orbit, norad_id=norad_id or None, name=known_name(name), designator=designator)
+            name, first = "", None
+    if first:
+        source.problem(first[0], "line 1 of a TLE has no line 2", "The file may be cut short")
+
+
+def _checked(source: Source, number: int, line: str, settings: Settings) -> re.Match[str] | None:
+    with source.record(number):
+        fields = fields_of(line)
+        if lacks_checksum(fields):
+            source.notice(number, "a TLE line has no checksum")
+        elif (expected := checksum(line[:-1])) != line[-1]:
+            if not settings.accept_wrong_checksums:
+                fix = "Fetch it again, or set accept_wrong_checksums = true in [plugins.tle]"
+                raise BadValue(f"the checksum is {line[-1]}, but the line adds up to {expected}", fix)
+            source.notice(number, "a TLE line has a wrong checksum")
+        return fields
+    return None
