@@ -23,11 +23,11 @@ class Settings(Section):
 
 @hookimpl
 def read(source: Source, settings: Settings) -> Iterable[Observation | Sensor] | None:
-    table = Table.find(source, lambda cells: sensors.is_header(cells) or observations.is_header(cells))
+    table = Table.find(source, lambda cells: sensors.headings(cells) or observations.headings(cells))
     if table is None:
         return None
     options = replace(source.options, **{name: getattr(source.options, name) or value for name, value in settings})
-    if sensors.is_header(table.header):
+    if sensors.headings(table.header):
         return sensors.read_sensors(table, options)
     return observations.read_observations(table, options)
 

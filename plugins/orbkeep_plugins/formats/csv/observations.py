@@ -20,9 +20,9 @@ _MEASURED = {"ra_deg", "dec_deg", "az_deg", "el_deg", "range_km", "range_rate_km
 _HEADER_FIX = "A header is like time,sensor,track,ra_deg,dec_deg"
 
 
-def is_header(cells: list[str]) -> bool:
+def headings(cells: list[str]) -> int:
     fields = OBSERVATION_COLUMNS.fields(cells)
-    return len(fields) >= 2 and bool(fields & _MEASURED or fields >= {"time", "sensor"})
+    return len(fields) if len(fields) >= 2 and (fields & _MEASURED or fields >= {"time", "sensor"}) else 0
 
 
 def read_observations(table: Table, options: ReadOptions) -> Iterator[Observation]:

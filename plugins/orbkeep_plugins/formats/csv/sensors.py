@@ -16,10 +16,10 @@ _TRUTHS = dict.fromkeys(["true", "yes", "y", "t", "1", "wahr", "vrai", "verdader
 _TRUTHS |= dict.fromkeys(["false", "no", "n", "f", "0", "", "falsch", "faux", "falso", "ложь"], False)
 
 
-def is_header(cells: list[str]) -> bool:
+def headings(cells: list[str]) -> int:
     fields = SENSOR_COLUMNS.fields(cells)
     timed = OBSERVATION_COLUMNS.fields(cells) & {"time", "date"}
-    return not timed and (fields >= {"lat_deg", "lon_deg"} or fields >= {"name", "kind"})
+    return len(fields) if not timed and (fields >= {"lat_deg", "lon_deg"} or fields >= {"name", "kind"}) else 0
 
 
 def read_sensors(table: Table, options: ReadOptions) -> Iterator[Sensor]:

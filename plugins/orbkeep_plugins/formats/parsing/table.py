@@ -11,6 +11,7 @@ from orbkeep.io import Source
 
 _DELIMITERS = ",;\t| "
 _TITLE_LINES = 200
+_RIVAL_LINES = 20
 
 
 @dataclass(frozen=True)
@@ -21,18 +22,18 @@ class Table:
     delimiter: str
 
     @classmethod
-    def find(cls, source: Source, is_header: Callable[[list[str]], bool]) -> Self | None:
-        for delimiter in _DELIMITERS:
-            found = [
-                (line.startswith("#"), number, cells)
-                for number, line in islice(source.lines(), _TITLE_LINES)
-                if delimiter in line and is_header(cells := _header_cells(line, delimiter))
-            ]
-            if found:
-                # A comment is the header only if no other line is.
-                _, number, cells = min(found)
-                return cls(source, cells, number, delimiter)
-        return None
+    def find(cls, source: Source, headings: Callable[[list[str]], int]) -> Self | None:
+        """`headings` counts the cells that name columns, and gives 0 for a line that is no header."""
+        found = []
+        for number, line in islice(source.lines(), _TITLE_LINES):
+            for delimiter in filter(line.__contains__, _DELIMITERS):
+                cells = _header_cells(line, delimiter)
+                # Prose has spaces too, and may well speak of a time and a sensor.
+                if (count := headings(cells)) and (delimiter != " " or 2 * count > len(cells)):
+                    found.append(((count, not line.startswith("#")), cls(source, cells, number, delimiter)))
+            if found and number >= found[0][1].header_line + _RIVAL_LINES:
+                break
+        return max(found, key=lambda each: each[0])[1] if found else None
 
     def rows(self, report: bool = True) -> Iterator[tuple[int, list[str]]]:
         """Each row's line, and as many trimmed cells as the header has. Empty rows and comments are passed over."""

@@ -2,12 +2,21 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from typing import TextIO
 
-from orbkeep import Section, SpaceObject, hookimpl
-from orbkeep.io import BadValue, Source
+from orbkeep import Forces, Section, SpaceObject, hookimpl
+from orbkeep.io import BadValue, Export, Source
+from orbkeep_plugins.formats.exporting import each_object
 from orbkeep_plugins.formats.parsing.names import known_name
 from orbkeep_plugins.formats.parsing.orbits import mean_element_orbit
-from orbkeep_plugins.formats.tle.lines import checksum, element_set, fields_of, lacks_checksum
+from orbkeep_plugins.formats.tle.lines import (
+    LAST_NUMBER,
+    checksum,
+    element_set,
+    fields_of,
+    format_lines,
+    lacks_checksum,
+)
 
 _LINE = re.compile(r"^[ \t]*[12][ \t]+[A-Z\d]{1,6}[A-Z]?[ \t][^,;\n]{0,30}\d\.\d{4}[^,;\n]{15}", re.MULTILINE)
 
@@ -15,6 +24,8 @@ _LINE = re.compile(r"^[ \t]*[12][ \t]+[A-Z\d]{1,6}[A-Z]?[ \t][^,;\n]{0,30}\d\.\d
 class Settings(Section):
     accept_wrong_checksums: bool = False
     """Make a wrong checksum a notice, for element sets that were edited by hand."""
+    name_line: bool = True
+    """Write a name line above each element set."""
 
 
 @hookimpl
@@ -24,6 +35,22 @@ def read(source: Source, settings: Settings) -> Iterable[SpaceObject] | None:
     if not found or re.search(r"\d:\d\d", found[0]):
         return None
     return _objects(source, settings)
+
+
+@hookimpl
+def write(export: Export, stream: TextIO, forces: Forces, settings: Settings) -> list[str]:
+    from orbkeep_plugins.formats import sgp4_fit  # Loads numba and scipy, which reading must not wait for.
+
+    def lines(entry: SpaceObject) -> str:
+        if entry.number > LAST_NUMBER:
+            raise BadValue(f"a TLE holds no number above {LAST_NUMBER}. Export it as an OMM")
+        one, two = format_lines(entry, *sgp4_fit.element_set(entry, export, forces, report))
+        # With the 0 in front, no name can pass for a comment or for line 1.
+        return f"0 {entry.name or entry.number}\n" * settings.name_line + f"{one}\n{two}\n"
+
+    report: list[str] = []
+    stream.writelines(each_object(export, report, lines))
+    return report
 
 
 def _objects(source: Source, settings: Settings) -> Iterator[SpaceObject]:

@@ -1,0 +1,18 @@
+"""What the writers of orbits share."""
+
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+from orbkeep import OrbkeepError, SpaceObject
+from orbkeep.io import BadValue, Export
+
+WrittenT = TypeVar("WrittenT")
+
+
+def each_object(export: Export, report: list[str], convert: Callable[[SpaceObject], WrittenT]) -> Iterator[WrittenT]:
+    """An object that cannot be written, as one that has decayed, is reported and does not stop the rest."""
+    for entry in export.objects:
+        try:
+            yield convert(entry)
+        except (OrbkeepError, BadValue) as error:
+            report.append(f"object {entry.number} was left out: {error}")

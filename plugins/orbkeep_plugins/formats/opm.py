@@ -1,0 +1,80 @@
+"""CCSDS orbit parameter messages: one state, with its covariance."""
+
+from collections.abc import Iterable, Iterator
+from typing import TextIO
+
+from orbkeep import Forces, Orbit, SpaceObject, hookimpl
+from orbkeep.io import BadValue, Export, Source
+from orbkeep.model.orbit import ORDINARY_AREA_TO_MASS_M2_KG
+from orbkeep_plugins.formats.ccsds import writing
+from orbkeep_plugins.formats.ccsds.entries import COVARIANCE_KEYS, STATE_KEYS, holds
+from orbkeep_plugins.formats.ccsds.metadata import Metadata, drop_covariance, flat_messages
+from orbkeep_plugins.formats.exporting import each_object
+
+Settings = writing.WriterSettings
+
+# The coefficients that an Orbit's area-to-mass ratios go with.
+_COEFFICIENTS = {"SOLAR_RAD": 1.3, "DRAG": 2.2}
+_NOMINAL_MASS_KG = 1000.0
+_LARGEST_RATIO_M2_KG = 1000.0
+
+
+@hookimpl
+def read(source: Source) -> Iterable[SpaceObject] | None:
+    return _objects(source) if holds(source, "OPM") else None
+
+
+def _objects(source: Source) -> Iterator[SpaceObject]:
+    for message in flat_messages(source, "OPM"):
+        with message.reported_to(source):
+            message.check_centre()
+            values = [message.number(key, "km/s" if "DOT" in key else "km") for key in STATE_KEYS]
+            epoch_s = message.time_s(message.text("EPOCH"))
+            state, covariance = message.state(values, epoch_s, message.lines["X"]), None
+            if any(key in message for key in COVARIANCE_KEYS):
+                triangle = [message.number(key, _covariance_unit(key)) for key in COVARIANCE_KEYS]
+                covariance = message.covariance(triangle, message.text("COV_REF_FRAME", ""), state, epoch_s)
+                if covariance is None:
+                    drop_covariance(source, message.lines["CX_X"])
+            if line := message.lines.get("MAN_EPOCH_IGNITION"):
+                source.notice(line, "manoeuvres were skipped; the state is used as it stands")
+            ratios = _ratio(message, "SOLAR_RAD"), _ratio(message, "DRAG")
+            yield message.space_object(Orbit(epoch_s, state, covariance, *ratios))
+
+
+def _covariance_unit(key: str) -> str:
+    return "km**2" + ("", "/s", "/s**2")[key.count("DOT")]
+
+
+def _ratio(message: Metadata, force: str) -> float:
+    mass_kg = message.optional("MASS", 0.0, "kg")
+    if not (mass_kg and f"{force}_AREA" in message):
+        return ORDINARY_AREA_TO_MASS_M2_KG
+    coefficient = message.optional(f"{force}_COEFF", _COEFFICIENTS[force]) / _COEFFICIENTS[force]
+    ratio = coefficient * message.number(f"{force}_AREA", "m**2") / mass_kg
+    if not 0 <= ratio <= _LARGEST_RATIO_M2_KG:
+        raise BadValue(f"{force}_AREA over MASS comes to {ratio:.6g} m²/kg", "Check them and the coefficient")
+    return ratio
+
+
+@hookimpl
+def write(export: Export, stream: TextIO, forces: Forces, settings: writing.WriterSettings) -> list[str]:
+    from orbkeep.astro.trajectory import Trajectory  # Loads numba, which reading must not wait for.
+
+    def body(entry: SpaceObject) -> list[writing.Node]:
+        orbit, time_s = entry.orbit, writing.written_time_s(export.start_s)
+        path = Trajectory(orbit, time_s, time_s, forces)
+        spacecraft = [("COMMENT", "The mass is nominal: only the areas over it are known"), ("MASS", _NOMINAL_MASS_KG)]
+        ratios = orbit.radiation_area_to_mass_m2_kg, orbit.drag_area_to_mass_m2_kg
+        for (force, coefficient), ratio in zip(_COEFFICIENTS.items(), ratios, strict=True):
+            spacecraft += [
+                (f"{force}_AREA", max(float(ratio), 0.0) * _NOMINAL_MASS_KG),
+                (f"{force}_COEFF", coefficient),
+            ]
+        covariance = writing.covariance_matrix(path.covariances(time_s)[0])
+        data = [writing.state_vector(time_s, path.states(time_s)[0]), ("spacecraftParameters", spacecraft), covariance]
+        return [writing.segment([writing.number_comment(entry), *writing.identity(entry, "GCRF")], data)]
+
+    report: list[str] = []
+    writing.write_messages(stream, "opm", list(each_object(export, report, body)), settings)
+    return report

@@ -1,0 +1,38 @@
+"""A record of named text fields, as ADES, UDL and CCSDS messages have."""
+
+from dataclasses import dataclass, field
+from math import nan
+
+from orbkeep.io import BadValue, quoted
+from orbkeep_plugins.formats.parsing.numbers import number
+
+
+@dataclass
+class Fields:
+    """`line` follows the field last read, so that a fault is reported where it stands."""
+
+    line: int | None
+    texts: dict[str, str] = field(default_factory=dict)
+    lines: dict[str, int] = field(default_factory=dict)
+
+    def __contains__(self, key: str) -> bool:
+        return bool(self.texts.get(key))
+
+    def text(self, key: str, default: str | None = None) -> str:
+        """Without a default, the field must be there."""
+        self.line = self.lines.get(key, self.line)
+        if key in self:
+            return self.texts[key]
+        if default is None:
+            raise BadValue(f"{key} is missing", "Add it")
+        return default
+
+    def number(self, key: str, unit: str = "") -> float:
+        """A unit in brackets after the value must be this one."""
+        value, bracket, stated = self.text(key).partition("[")
+        if bracket and unit and stated.rstrip("]").strip().lower() != unit:
+            raise BadValue(f"{key} is in {quoted(stated.rstrip(']'))}", f"Give it in {unit}")
+        return number(value, key)
+
+    def optional(self, key: str, default: float = nan, unit: str = "") -> float:
+        return self.number(key, unit) if key in self else default

@@ -1,0 +1,103 @@
+"""The SGP4 elements that follow one of our trajectories most closely."""
+
+from math import atan, atan2, degrees, hypot, sqrt
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from orbkeep import Forces, NoOrbit, Sgp4Elements, SpaceObject
+from orbkeep.astro.constants import DAY_S, EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
+from orbkeep.astro.elements import classical
+from orbkeep.astro.frames import teme_to_gcrf
+from orbkeep.astro.trajectory import Trajectory
+from orbkeep.astro.two_line import satrec
+from orbkeep.io import Export
+from orbkeep.model import Array
+from orbkeep_plugins.formats.tle.lines import rounded_elements, rounded_epoch
+
+_SAMPLES_PER_REVOLUTION = 48
+_MOST_SAMPLES = 4000
+_DRAG_HEIGHT_KM = 1000.0
+_FAILED_KM = 1e6
+_CLOSE_KM = 1.0
+
+
+def element_set(entry: SpaceObject, export: Export, forces: Forces, report: list[str]) -> tuple[float, Sgp4Elements]:
+    """The epoch and the elements. An orbit that moves by SGP4 is its own; the error of any other is reported."""
+    if entry.orbit.sgp4:
+        return entry.orbit.epoch_s, entry.orbit.sgp4
+    epoch_s, span_s = rounded_epoch(export.start_s), max(export.end_s - export.start_s, 600.0)
+    path = Trajectory(entry.orbit, epoch_s, epoch_s + span_s, forces)
+    revolutions = _osculating(entry.orbit.state)[0] * span_s / DAY_S
+    times_s = epoch_s + np.linspace(0, span_s, int(np.clip(_SAMPLES_PER_REVOLUTION * revolutions, 145, _MOST_SAMPLES)))
+    fit = _Fit(times_s, (path.states(times_s).reshape(-1, 2, 3) @ teme_to_gcrf(times_s)).reshape(-1, 6))
+    elements = fit.best()
+    errors_km = fit.errors_km(elements)
+    if not errors_km.max() < _FAILED_KM:
+        raise NoOrbit("SGP4 cannot follow its orbit")
+    report.append(
+        f"object {entry.number}: SGP4 is within {errors_km.max():.3f} km of the trajectory"
+        f" (rms {sqrt(np.mean(errors_km**2)):.3f} km) over {span_s / 3600:.4g} h"
+    )
+    return epoch_s, elements
+
+
+class _Fit:
+    """The parameters are equinoctial, as the classical angles are singular for the commonest orbits, then B*."""
+
+    def __init__(self, times_s: Array, teme_states: Array) -> None:
+        self._epoch_s, self._days = float(times_s[0]), (times_s - times_s[0]) / DAY_S
+        self._positions_km, self._start = teme_states[:, :3], _osculating(teme_states[0])
+        if np.linalg.norm(self._positions_km, axis=1).min() < EARTH_RADIUS_KM + _DRAG_HEIGHT_KM:
+            self._start = np.append(self._start, 0.0)
+
+    def best(self) -> Sgp4Elements:
+        """Near the equator SGP4's lunar terms fold over, which leaves several minima: try starts on each side."""
+        found = []
+        for tilt in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)):
+            start = self._start.copy()
+            start[3:5] += 2e-4 * np.array(tilt)
+            elements = rounded_elements(_elements(self._solve(start)))
+            found.append((self.errors_km(elements).max(), len(found), elements))
+            if found[-1][0] < _CLOSE_KM or hypot(*self._start[3:5]) > 0.01:
+                break
+        return min(found)[2]
+
+    def errors_km(self, elements: Sgp4Elements) -> Array:
+        return np.linalg.norm(self._misses_km(elements), axis=1)
+
+    def _solve(self, start: Array) -> Array:
+        # Offsets from 1, so that the steps of the finite differences do not shrink with a parameter near 0.
+        def misses(offsets: Array) -> Array:
+            return self._misses_km(_elements(start + offsets - 1)).ravel()
+
+        return start + least_squares(misses, np.ones(len(start)), x_scale="jac", diff_step=1e-7, max_nfev=60).x - 1
+
+    def _misses_km(self, elements: Sgp4Elements) -> Array:
+        record = satrec(elements, self._epoch_s)
+        whole_days = np.full(len(self._days), record.jdsatepoch)
+        _, positions_km, _ = record.sgp4_array(whole_days, record.jdsatepochF + self._days)
+        return np.nan_to_num(positions_km - self._positions_km, nan=_FAILED_KM)
+
+
+def _osculating(state: Array) -> Array:
+    found = classical(state)
+    node, perigee, anomaly = np.radians([found.node_deg, found.perigee_deg, found.mean_anomaly_deg])
+    tilt = np.tan(np.radians(min(found.inclination_deg, 179.9)) / 2)
+    return np.array(
+        [
+            sqrt(MU_KM3_S2 / found.a_km**3) * DAY_S / TWO_PI,
+            found.e * np.cos(node + perigee),
+            found.e * np.sin(node + perigee),
+            tilt * np.cos(node),
+            tilt * np.sin(node),
+            node + perigee + anomaly,
+        ]
+    )
+
+
+def _elements(parameters: Array) -> Sgp4Elements:
+    motion, f, g, h, k, longitude, *bstar = parameters.tolist()
+    node, apse = atan2(k, h), atan2(g, f)
+    angles = (degrees(angle) % 360 for angle in (node, apse - node, longitude - apse))
+    return Sgp4Elements(motion, hypot(f, g), degrees(2 * atan(hypot(h, k))), *angles, *bstar)

@@ -1,0 +1,105 @@
+"""What a segment's metadata, and its sensor's quirks, say that its numbers mean."""
+
+import json
+from functools import cached_property
+
+from orbkeep.astro.constants import LIGHT_KM_S
+from orbkeep.io import BadValue, Source, quoted
+from orbkeep.model import Array
+from orbkeep_plugins.formats.ccsds.metadata import Metadata
+from orbkeep_plugins.formats.parsing.frames import frame_named
+from orbkeep_plugins.formats.parsing.names import designator
+from orbkeep_plugins.formats.tdm.settings import Quirks, Settings
+
+_RANGE_UNITS_KM = {"km": 1.0, "s": LIGHT_KM_S}
+_UNAMBIGUOUS_KM = 1e5
+_ELECTRONICS = "Allow for it with the sensor's range_bias_m"
+_ABERRATION = "The sensor's star_calibrated says whether aberration is removed"
+
+
+class Conventions:
+    """Each property raises BadValue for what is not supported, so only what a segment uses can refuse it."""
+
+    def __init__(self, source: Source, metadata: Metadata, settings: Settings) -> None:
+        self.source, self.metadata = source, metadata
+        self.time_system = metadata.time_system
+        self._path = self._signal_path()
+        participants = [
+            metadata.text(f"PARTICIPANT_{index}", "") for index in dict.fromkeys([*self._path[::-1], "1", "2"])
+        ]
+        aliases = {quirks.participant: name for name, quirks in settings.sensors.items() if quirks.participant}
+        # Not every writer puts the receiver last, and some add a remark in brackets to its name.
+        names = [
+            aliases.get(each) or (each if each in source.sensors else each.partition(" (")[0]) for each in participants
+        ]
+        known = [index for index, name in enumerate(names) if name in source.sensors]
+        self.sensor = names[known[0]] if known else source.options.sensor or names[0]
+        self.target = designator(participants[0 if known and known[0] else 1])
+        self.quirks = settings.sensors.get(self.sensor) or Quirks()
+        for key in metadata.texts:
+            fix = _ELECTRONICS if "_DELAY_" in key else _ABERRATION if key.startswith("CORRECTION_ABERRATION") else ""
+            if fix and metadata.optional(key, 0.0):
+                source.notice(metadata.line, f"{quoted(key)} was not applied", fix)
+
+    def _signal_path(self) -> list[str]:
+        if (mode := self.metadata.text("MODE", "SEQUENTIAL")).upper() != "SEQUENTIAL":
+            raise BadValue(f"MODE {quoted(mode)} is not supported", "Give one station's own measurements")
+        text = self.metadata.text("PATH", "2,1")
+        path = [part.strip() for part in text.split(",")]
+        if len(path) > 3:
+            raise BadValue(f"PATH {quoted(text)} goes through a relay, which is not supported", "Give direct tracking")
+        if len(path) < 2 or f"PARTICIPANT_{path[-1]}" not in self.metadata:
+            raise BadValue(f"PATH {quoted(text)} does not lead to a participant", "Write it like 1,2,1 or 2,1")
+        return path
+
+    def setting(self, assignment: str) -> str:
+        return f"set {assignment} in [plugins.tdm.sensors.{json.dumps(self.sensor[:200])}]"
+
+    def correction(self, name: str) -> float:
+        applied = self.metadata.text("CORRECTIONS_APPLIED", "NO").upper() == "YES"
+        return 0.0 if applied else self.metadata.optional(f"CORRECTION_{name}", 0.0)
+
+    @cached_property
+    def legs(self) -> int:
+        if len(self._path) == 3 and self._path[0] != self._path[2]:
+            self.metadata.text("PATH")
+            raise BadValue("range and Doppler between two stations are not supported", "Give monostatic tracking")
+        return len(self._path) - 1
+
+    @cached_property
+    def angle_frame(self) -> str | None:
+        """None for azimuth and elevation."""
+        kind = self.metadata.text("ANGLE_TYPE").upper()
+        if kind not in ("AZEL", "RADEC"):
+            raise BadValue(f"angles of type {quoted(kind)} are not supported", "Give RADEC or AZEL")
+        return frame_named(self.metadata.text("REFERENCE_FRAME")) if kind == "RADEC" else None
+
+    @property
+    def tagged_at_transmission(self) -> bool:
+        return (self.quirks.time_tag or self.metadata.text("TIMETAG_REF", "RECEIVE")).lower() == "transmit"
+
+    def ranges_km(self, values: Array) -> Array:
+        unit = self.metadata.text("RANGE_UNITS", "km").lower()
+        if unit not in _RANGE_UNITS_KM:
+            raise BadValue(f"range in {quoted(unit.upper())} is not supported", "Give it in km or s")
+        meaning = self.quirks.two_way_range or ("round-trip" if unit == "s" else "half")
+        if self.legs == 2 and unit == "km" and not self.quirks.two_way_range:
+            fix = "If it is the whole, " + self.setting('two_way_range = "round-trip"')
+            self.source.notice(None, "two-way range in km was taken as half the round trip", fix)
+        factor = _RANGE_UNITS_KM[unit] / (self.legs if meaning == "round-trip" else 1)
+        modulus = self.metadata.optional("RANGE_MODULUS", 0.0)
+        if values.max() < modulus < _UNAMBIGUOUS_KM / factor and not self.quirks.range_unambiguous:
+            cause = f"with this RANGE_MODULUS, ranges repeat every {modulus * factor:.6g} km"
+            raise BadValue(cause, "If they are whole, " + self.setting("range_unambiguous = true"))
+        return (values + self.correction("RANGE")) * factor
+
+    def rates_km_s(self, values: Array) -> Array:
+        divisor = 2 if self.legs == 2 and self.quirks.doppler_round_trip else 1
+        return (values + self.correction("DOPPLER")) / (-divisor if self.quirks.doppler_reversed else divisor)
+
+    @property
+    def integration(self) -> tuple[float, float]:
+        """How long Doppler is integrated, and what brings its time tag to the middle of that."""
+        interval_s = self.metadata.optional("INTEGRATION_INTERVAL", 0.0)
+        shares = {"START": 0.5, "END": -0.5}
+        return interval_s, interval_s * shares.get(self.metadata.text("INTEGRATION_REF", "MIDDLE").upper(), 0.0)
