@@ -108,10 +108,9 @@ class EventEntry:
 class Report:
     """What one transaction did. `id` is None if there was nothing to do, so that nothing was written.
 
-    `kind` is "update", "import", "sensors", "refit", "retry" or an analyst's action. `counts` holds the number of events of
-    each kind and of new orbits, and for an update: tracks, tracks_extended, tracks_attached, tracks_left, points,
-    points_repeated and rows_skipped. A count of 0 is left out. `failures` is the work that a
-    plugin failed on.
+    `kind` is "update", "import", "sensors", "refit", "retry" or an analyst's action. `counts` holds the number of
+    events of each kind and of new orbits, and for an update: tracks, tracks_extended, tracks_attached, tracks_left,
+    points, points_repeated and rows_skipped. A count of 0 is left out. `failures` is the work that a plugin failed on.
     """
 
     id: int | None

@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Sequence
+from math import inf
 
 import numpy as np
 
-from orbkeep import Decayed, Forces, NoOrbit, OrbkeepError, SpaceObject
+from orbkeep import Forces, OrbkeepError, SpaceObject
 from orbkeep.astro.constants import DAY_S
 from orbkeep.astro.time import format_utc
-from orbkeep.astro.trajectory import Trajectory
+from orbkeep.astro.trajectory import LONGEST_SPAN_DAYS, Trajectory
 from orbkeep.model import Array
 from orbkeep.registry import Registry
 from orbkeep_catalog.entries import Ephemeris
@@ -17,7 +18,6 @@ from orbkeep_catalog.pipeline.workers import Workers
 log = logging.getLogger("orbkeep")
 
 MOST_STATES = 5_000_000
-_MOST_YEARS = 10
 _BATCH = 32
 _MOST_WARNINGS = 10
 
@@ -44,27 +44,17 @@ def _predict_batch(
 
 def _predict_one(each: SpaceObject, times_s: Array, forces: Forces) -> tuple[Ephemeris | None, str]:
     """The ephemeris at the times that the object reaches, and a warning if that is not all of them."""
-    if (np.abs(times_s - each.orbit.epoch_s) > _MOST_YEARS * 365.25 * DAY_S).any():
-        return None, f"Object {each.number} is skipped: that is more than {_MOST_YEARS} years from its orbit's epoch"
-    warning, decay_s = "", each.decay_s if each.status == "decayed" else None
-    while True:
-        if decay_s is not None:
-            reached = times_s < decay_s if decay_s >= each.orbit.epoch_s else times_s > decay_s
-            if not reached.all():
-                warning = f"Object {each.number} is skipped beyond its decay, near {format_utc(decay_s, 0)}"
-                times_s = times_s[reached]
-        if not len(times_s):
-            return None, warning
-        try:
-            trajectory = Trajectory(each.orbit, float(times_s.min()), float(times_s.max()), forces)
-            states, covariances = trajectory.states(times_s), trajectory.covariances(times_s)
-        except Decayed as decayed:
-            if decayed.time_s == decay_s:
-                return None, f"Object {each.number} is skipped: {decayed}"
-            decay_s = decayed.time_s
-        except NoOrbit as error:
-            return None, f"Object {each.number} is skipped: {error}"
-        else:
-            if not np.isfinite(states).all():
-                return None, f"Object {each.number} is skipped: its orbit does not reach that time"
-            return Ephemeris(each.number, times_s, states, covariances), warning
+    near = np.abs(times_s - each.orbit.epoch_s) <= LONGEST_SPAN_DAYS * DAY_S / 2
+    aloft = times_s < (inf if each.decay_s is None or each.status != "decayed" else each.decay_s)
+    ephemeris, asked_s = None, times_s[near & aloft]
+    if len(asked_s):
+        trajectory = Trajectory(each.orbit, asked_s.min(), asked_s.max(), forces, strict=False)
+        # In this order one integration serves both.
+        covariances, states = trajectory.covariances(asked_s), trajectory.states(asked_s)
+        if (reached := np.isfinite(states[:, 0])).any():
+            ephemeris = Ephemeris(each.number, asked_s[reached], states[reached], covariances[reached])
+    if ephemeris and len(ephemeris.times_s) == len(times_s):
+        return ephemeris, ""
+    missed_s = np.setdiff1d(times_s, ephemeris.times_s if ephemeris else [])
+    cause = "it has decayed" if near.all() else f"that is over {LONGEST_SPAN_DAYS // 2} days from its orbit's epoch"
+    return ephemeris, f"Object {each.number} is skipped at {format_utc(missed_s[0], 0)}: {cause}"

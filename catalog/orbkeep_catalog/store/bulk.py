@@ -24,7 +24,7 @@ def update_rows(connection: Connection, table: Table, rows: Mapping[Any, Mapping
     (key,) = table.primary_key
     statement = table.update().where(key == bindparam("key"))
     for batch in batches(sorted(rows)):
-        connection.execute(statement, [{"key": key.type.python_type(each), **rows[each]} for each in batch])
+        connection.execute(statement, [{"key": each if isinstance(each, str) else int(each), **rows[each]} for each in batch])
 
 
 def select_among(connection: Connection, query: Select, column: ColumnElement, ids: Iterable[int]) -> Iterator[Any]:

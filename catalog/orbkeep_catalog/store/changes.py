@@ -40,7 +40,7 @@ def _count_tracks(connection: Connection, numbers: Collection[int]) -> None:
 
 
 def _write_objects(connection: Connection, changes: Changes, update_id: int) -> None:
-    query = select(OBJECTS.c["number", "orbit_version"])
+    query = select(*OBJECTS.c["number", "orbit_version"])
     stored = dict(select_among(connection, query, OBJECTS.c.number, {*changes.objects, *changes.versions}))
     latest = {number: stored.get(number, 0) + 1 for number in changes.versions}
     rows = {number: _object_row(each) for number, each in sorted(changes.objects.items())}

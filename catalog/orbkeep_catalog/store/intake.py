@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 
 from orbkeep import OrbkeepError, Track
 from orbkeep.errors import unknown
-from orbkeep.model import POINT
+from orbkeep.model import POINT, Array
 from orbkeep_catalog.store.bulk import batches, insert_rows, next_id, update_rows
 from orbkeep_catalog.store.loading import load_sensors, load_tracks
 from orbkeep_catalog.store.repeats import repeated_points
@@ -71,7 +71,7 @@ def _stored_neighbours(connection: Connection, incoming: Sequence[Track]) -> lis
     sensors = {sensor for sensor, _ in labels}
     ids = []
     for start_s, end_s in spans:
-        near = select(TRACKS.c["id", "sensor", "label", "start_s", "end_s"]).where(
+        near = select(*TRACKS.c["id", "sensor", "label", "start_s", "end_s"]).where(
             TRACKS.c.end_s >= start_s - LABEL_LIFE_S, TRACKS.c.start_s <= end_s + LABEL_LIFE_S
         )
         for row in connection.execute(near):
@@ -85,7 +85,7 @@ def _without_repeats(stored: Sequence[Track], incoming: Sequence[Track]) -> list
     by_sensor = defaultdict(list)
     for track in (*stored, *incoming):
         by_sensor[track.sensor.name].append(track)
-    masks = {}
+    masks: dict[Track, Array] = {}
     for tracks in by_sensor.values():
         masks.update(zip(tracks, repeated_points([track.points for track in tracks]), strict=True))
     fresh = []

@@ -57,7 +57,7 @@ def _bad_points(connection: Connection) -> Iterator[str]:
 
 
 def _bad_orbits(connection: Connection) -> Iterator[str]:
-    query = select(ORBITS.c["object_number", "version", "epoch_s", "orbit"]).execution_options(**_STREAM)
+    query = select(*ORBITS.c["object_number", "version", "epoch_s", "orbit"]).execution_options(**_STREAM)
     for number, version, epoch_s, blob in connection.execute(query):
         try:
             orbit = decode_orbit(blob)

@@ -43,7 +43,7 @@ def load_tracks(connection: Connection, ids: Iterable[int]) -> list[Track]:
 
 def load_owners(connection: Connection, ids: Iterable[int]) -> dict[int, int | None]:
     """The object that each of these tracks is on."""
-    return dict(select_among(connection, select(TRACKS.c["id", "object_number"]), TRACKS.c.id, ids))
+    return dict(select_among(connection, select(*TRACKS.c["id", "object_number"]), TRACKS.c.id, ids))
 
 
 def load_objects(connection: Connection, numbers: Collection[int] | None = None) -> list[SpaceObject]:
@@ -60,7 +60,8 @@ def load_objects(connection: Connection, numbers: Collection[int] | None = None)
 
 def load_heirs(connection: Connection) -> dict[int, int | None]:
     """For each retired object, the living one that absorbed it in the end, if any."""
-    absorbed = dict(connection.execute(select(OBJECTS.c["number", "absorbed_by"]).where(OBJECTS.c.retired)).all())
+    rows = connection.execute(select(*OBJECTS.c["number", "absorbed_by"]).where(OBJECTS.c.retired))
+    absorbed = {row.number: row.absorbed_by for row in rows}
     return {number: heir_of(number, absorbed) for number in absorbed}
 
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, func, or_, select
@@ -31,7 +31,7 @@ def list_orbits(connection: Connection, number: int) -> list[OrbitEntry]:
     query = _select(OrbitEntry, ORBITS.c).where(ORBITS.c.object_number == number).order_by(ORBITS.c.version)
     entries = []
     for row in connection.execute(query):
-        decoded = {"track_ids": decode_ids(row.track_ids), "orbit": decode_orbit(row.orbit)}
+        decoded: dict[str, Any] = {"track_ids": decode_ids(row.track_ids), "orbit": decode_orbit(row.orbit)}
         entries.append(OrbitEntry(**row._asdict() | decoded))
     return entries
 
@@ -82,10 +82,8 @@ def list_events(
 
 def list_reports(connection: Connection, update_id: int | None = None) -> list[Report]:
     query = _matching(_select(Report, UPDATES.c).order_by(UPDATES.c.id), (UPDATES.c.id, update_id))
-    return [
-        Report(**row._asdict() | {"failures": [Failure(**each) for each in row.failures]})
-        for row in connection.execute(query)
-    ]
+    rows = connection.execute(query)
+    return [replace(Report(*row), failures=[Failure(**each) for each in row.failures]) for row in rows]
 
 
 def list_rulings(connection: Connection) -> list[RulingEntry]:
@@ -106,7 +104,7 @@ def find_update(connection: Connection, update_id: int | None) -> int:
 def find_object(connection: Connection, reference: int | str, *, retired: bool = False) -> int:
     """By number, or else by name or designator in any case."""
     row = connection.execute(
-        select(OBJECTS.c["number", "retired"]).where(OBJECTS.c.number == _as_id(reference))
+        select(*OBJECTS.c["number", "retired"]).where(OBJECTS.c.number == _as_id(reference))
     ).first()
     if row and row.retired and not retired:
         heir = load_heirs(connection)[row.number]
@@ -135,7 +133,7 @@ def find_track(connection: Connection, reference: int | str) -> int:
             fits |= (TRACKS.c.sensor == text[: colon.start()]) & (TRACKS.c.label == text[colon.end() :])
         if not text.startswith("0"):
             fits |= TRACKS.c.id == _as_id(text)
-    rows = connection.execute(select(TRACKS.c["id", "sensor", "label", "start_s"]).where(fits).order_by("id")).all()
+    rows = connection.execute(select(*TRACKS.c["id", "sensor", "label", "start_s"]).where(fits).order_by("id")).all()
     if not rows:
         raise OrbkeepError(f"there is no track {reference!r}. `orbkeep tracks` lists them")
     if len(rows) > 1:

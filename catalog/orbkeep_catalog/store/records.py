@@ -35,7 +35,7 @@ class StoredRecords:
         own = TRACKS.alias()
         oldest_s = select(own.c.end_s).where(own.c.object_number == OBJECTS.c.number).order_by(own.c.end_s.desc())
         since_s = func.coalesce(oldest_s.offset(latest - 1).limit(1).scalar_subquery(), _BEFORE_ANY_TRACK_S)
-        query = select(TRACKS.c["id", "object_number"]).select_from(OBJECTS.join(TRACKS))
+        query = select(*TRACKS.c["id", "object_number"]).select_from(OBJECTS.join(TRACKS))
         owners = dict(select_among(self._connection, query.where(TRACKS.c.end_s >= since_s), OBJECTS.c.number, numbers))
         for track in load_tracks(self._connection, owners):
             found[owners[track.id]].append(track)

@@ -102,8 +102,8 @@ def enact(work: Transaction, kind: str, draft: Draft, note: str, refit: Callable
     ends = {number for track in moved for number in (owners[track], changes.placements[track])}
     touched = sorted(number for number in {*ends, *changes.retired} if number)
     # The fit may dissolve an object and so move more tracks than the ruling names.
-    owners |= dict(select_among(connection, select(TRACKS.c["id", "object_number"]), TRACKS.c.object_number, touched))
-    objects = list(select_among(connection, select(OBJECTS.c[_RESTORED]), OBJECTS.c.number, touched))
+    owners |= dict(select_among(connection, select(*TRACKS.c["id", "object_number"]), TRACKS.c.object_number, touched))
+    objects = list(select_among(connection, select(*OBJECTS.c[_RESTORED]), OBJECTS.c.number, touched))
 
     row = {"id": id, "update_id": work.id, "kind": kind, "summary": draft.summary, "note": note, "undone": False}
     pinned = [(track, number) for track, number in changes.placements.items() if number]

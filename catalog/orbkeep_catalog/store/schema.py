@@ -96,5 +96,5 @@ def _back_up_as_it_is(connection: Connection, file: Path) -> None:
 
 def _copy_rows(source: Connection, target: Connection, tables: MetaData) -> None:
     for table in tables.sorted_tables:
-        for rows in source.execute(select(table).execution_options(yield_per=5000)).mappings().partitions():
-            target.execute(table.insert(), rows)
+        for rows in source.execute(select(table).execution_options(yield_per=5000)).partitions():
+            target.execute(table.insert(), [row._asdict() for row in rows])

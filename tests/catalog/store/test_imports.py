@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+from orbkeep import SpaceObject
+from orbkeep_catalog.pipeline.records import Changes, OrbitVersion
+from support.stored import HOUR_S, RIDGE, START_S, contents, found, made_up_orbit, made_up_track, store
+
+
+def known(hours, norad_id=28358, name=None):
+    return SpaceObject(0, made_up_orbit(hours), norad_id=norad_id, name=name)
+
+
+def hours_of(orbit):
+    return (orbit.epoch_s - START_S) / HOUR_S
+
+
+def test_an_object_takes_its_norad_number_or_a_free_one_of_ours(empty_catalog):
+    objects = [known(0), known(0, None, "NEWSAT"), known(0, 300000)]
+    empty_catalog.import_objects(*objects)
+    listed = [(each.number, each.norad_id, each.status) for each in empty_catalog.objects()]
+    assert listed == [(28358, 28358, "confirmed"), (300000, 300000, "confirmed"), (300001, None, "confirmed")]
+    assert empty_catalog.object("newsat").number == 300001
+    before = contents(empty_catalog)
+    assert empty_catalog.import_objects(*objects).id is None
+    assert contents(empty_catalog) == before
+
+
+def test_an_older_element_set_never_replaces_a_newer_one(empty_catalog):
+    for hours in (10, 5, 11):
+        empty_catalog.import_objects(known(hours))
+    assert [hours_of(version) for version in empty_catalog.orbits(28358)] == [10, 11]
+
+
+def test_an_import_replaces_our_own_fit_only_if_it_is_days_newer(empty_catalog):
+    empty_catalog.import_objects(known(0))
+    fit = OrbitVersion(made_up_orbit(24), (1,), "made-up", 1.0)
+    store(empty_catalog, [made_up_track("a", 24)], Changes(versions={28358: fit}, placements={1: 28358}))
+    for hours, current in ((48, 24), (120, 120)):
+        empty_catalog.import_objects(known(hours))
+        (loaded,) = empty_catalog.load_objects()
+        assert (hours_of(loaded.imported_orbit), hours_of(loaded.orbit), loaded.track_count) == (hours, current, 1)
+
+
+def test_an_import_leaves_our_own_discovery_of_that_number_alone(empty_catalog, caplog):
+    store(empty_catalog, [made_up_track("a")], found({1: 300000}))
+    report = empty_catalog.import_objects(known(500, 300000))
+    assert (report.id, report.counts) == (None, {"objects_skipped": 1})
+    assert "300000" in caplog.text
+
+
+def test_a_sensors_file_without_biases_keeps_the_calibration(empty_catalog, tmp_path):
+    empty_catalog.set_sensors([replace(RIDGE, clock_offset_s=0.05)])
+    file = tmp_path / "sensors.csv"
+    file.write_text("sensor,kind,lat_deg,lon_deg,alt_m,angle_sigma_arcsec\nridge,optical,30,20,1500,2\n")
+    empty_catalog.import_sensors(file)
+    assert empty_catalog.sensors() == {"ridge": replace(RIDGE, clock_offset_s=0.05, angle_sigma_arcsec=2.0)}
+    assert empty_catalog.events()[-1].summary == "ridge: angle_sigma_arcsec from 1.0 to 2.0"
+    assert empty_catalog.import_sensors(file).id is None

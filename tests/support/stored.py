@@ -1,0 +1,64 @@
+"""Made-up tracks and objects, and ways to put them into a catalog without the pipeline."""
+
+import numpy as np
+from sqlalchemy import select
+
+from orbkeep import Orbit, Sensor, SpaceObject, Track
+from orbkeep.model import POINT
+from orbkeep_catalog.pipeline.records import Changes, OrbitVersion
+from orbkeep_catalog.store.intake import store_tracks
+from orbkeep_catalog.store.tables import METADATA
+from orbkeep_catalog.store.transaction import transaction
+
+RIDGE = Sensor("ridge", "optical", 30.0, 20.0, 1500.0, 1.0)
+MESA = Sensor("mesa", "optical", -30.0, -70.0, 2000.0, 1.0)
+START_S = 7e8
+HOUR_S = 3600.0
+
+
+def made_up_track(label, hours=0.0, ra_deg=10.0, count=4, sensor=RIDGE):
+    points = np.full(count, np.nan, POINT)
+    points["time_s"] = START_S + hours * HOUR_S + 30.0 * np.arange(count)
+    points["ra_deg"], points["dec_deg"] = ra_deg + 0.125 * np.arange(count), 1.0
+    return Track(sensor, label, points)
+
+
+def made_up_orbit(hours=0.0, radius_km=42164.0):
+    return Orbit(START_S + hours * HOUR_S, np.array([radius_km, 0, 0, 0, 3.07, 0.1]), np.eye(6) * 1e-8)
+
+
+def found(placements):
+    """Changes that make the objects which these tracks are placed on."""
+    numbers = set(placements.values())
+    return Changes(
+        objects={number: SpaceObject(number, made_up_orbit(), "provisional") for number in numbers},
+        versions={number: OrbitVersion(made_up_orbit(), (), "made-up", 1.0) for number in numbers},
+        placements=placements,
+    )
+
+
+def writing(catalog):
+    return transaction(catalog._database, catalog.registry, "update")
+
+
+def store(catalog, tracks=(), changes=None):
+    catalog.set_sensors([sensor for sensor in (RIDGE, MESA) if sensor.name not in catalog.sensors()])
+    with writing(catalog) as work:
+        intake = store_tracks(work.connection, tracks, work.id)
+        if intake.tracks or changes:
+            work.apply(changes or Changes())
+    return intake
+
+
+def contents(catalog):
+    """Every row of every table, but for when each command ran."""
+    with catalog._database.reading() as connection:
+        return {
+            name: [
+                tuple(row)
+                for row in connection.execute(
+                    select(*(each for each in table.c if each.name != "started_utc")).order_by(*table.primary_key)
+                )
+            ]
+            for name, table in METADATA.tables.items()
+        }
