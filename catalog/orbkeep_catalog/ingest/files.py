@@ -81,7 +81,7 @@ class Reading:
         gather: Callable[[Source, Iterator[RecordT]], ItemT],
         strays: list[Problem],
     ) -> Iterator[ItemT]:
-        """A file that holds something else goes to `strays`: a fault if it was named, a notice if it lay in a folder."""
+        """A file of something else goes to `strays`: a fault if it was named, a notice if it lay in a folder."""
         source = None
         try:
             source = Source.open(sys.stdin.buffer if str(path) == "-" else Path(path), self.options, self.sensors)

@@ -1,111 +1,185 @@
 """Groups one sensor's unlabelled points into tracks, by time and motion.
 
-A track starts from the three points that best fit steady motion, and grows by extrapolation. Where the motion
-cannot tell two objects apart the points stay apart, since linking can join short tracks but cannot part a mixed one.
+A track starts from three points that fit steady motion, and grows both ways by extrapolation. Slow tracks are taken
+first, since theirs are the tight gates that chance does not pass. Where motion cannot tell two objects apart the
+points stay apart: linking can join short tracks, but cannot part a mixed one.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterator
-from math import nan
 
 import numpy as np
 
 from orbkeep import Sensor
-from orbkeep.astro.constants import ARCSEC, EARTH_RATE_RAD_S
 from orbkeep.model import Array
-from orbkeep_catalog.ingest.points import directions
+from orbkeep_catalog.ingest.channels import KINDS, Channel, length
 
 GAP_S = 300.0
 HINTED_GAP_S = 1200.0
-_GATE_SIGMA = 6.0
-_FASTEST_RAD_S = 0.06  # Overhead, at a height of 130 km.
-_FASTEST_KM_S = 12.0
-_STRONGEST_KM_S2 = 0.5  # The same pass, in range.
-_WINDOW = 2000
-_SECONDS_TRIED = 12
-
-
-def sigmas_apart(first: Array, second: Array, sensor: Sensor) -> Array:
-    """How far each pair of points differs, in the quantity in which it differs most."""
-    apart = np.zeros(len(first))
-    for kind in _KINDS:
-        (one, sigma), (other, _) = _measured(first, sensor, kind), _measured(second, sensor, kind)
-        apart = np.fmax(apart, _norm(one - other) / sigma)
-    return apart
+_GATE_SIGMA = 5.0
+# A gate is of no use once it is wider than both of these: so many sigmas, and this share of the distance moved.
+_WIDEST_SIGMA, _WIDEST_SHARE = 30.0, 0.35
+_RATE_SHARES = (0.002, 0.01, 0.05, 1.0)
+_WINDOW, _SECONDS_TRIED = 400, 16
+_PAIR_RATE_SHARE, _PAIR_GAP_S, _FAST_PAIR_GAP_S = 0.01, 120.0, 15.0
 
 
 def group_by_motion(points: Array, sensor: Sensor, hinted: bool) -> Iterator[Array]:
     """The indices of each track, given points in time order. `hinted` points are claimed to be one object."""
-    left = np.ones(len(points), bool)
-    for kind in _KINDS:
-        values, sigmas = _measured(points, sensor, kind)
-        rows = np.flatnonzero(left & ~np.isnan(values[:, 0]))
-        left[rows] = False
-        motion = _Motion(points[rows], values[rows], sigmas[rows], kind, hinted)
-        for members in motion.tracks():
-            yield rows[members]
+    gap_s = HINTED_GAP_S if hinted else GAP_S
+    for rows in np.split(np.arange(len(points)), np.flatnonzero(np.diff(points["time_s"]) > gap_s) + 1):
+        left, searches = np.ones(len(rows), bool), []
+        for kind in KINDS:
+            if len(own := rows[left & ~np.isnan(points[kind][rows])]):
+                left[own - rows[0]] = False
+                searches.append((own, _Search(points[own], sensor, kind, gap_s)))
+        if hinted and all(search.is_one_object() for _, search in searches):
+            yield rows
+        else:
+            yield from (own[members] for own, search in searches for members in search.tracks())
 
 
-_KINDS = ("ra_deg", "az_deg", "range_km", "range_rate_km_s")
+class _Search:
+    """Among points that all measure one kind of thing. Where they have range beside angles, it must fit too."""
 
+    def __init__(self, points: Array, sensor: Sensor, kind: str, gap_s: float) -> None:
+        self._times_s, self._gap_s, self._main = points["time_s"].copy(), gap_s, Channel.of(points, sensor, kind)
+        self._channels = [self._main]
+        if kind.endswith("_deg") and np.isfinite(points["range_km"]).any():
+            self._channels.append(Channel.of(points, sensor, "range_km"))
+        self._free = np.ones(len(points), bool)
 
-def _measured(points: Array, sensor: Sensor, kind: str) -> tuple[Array, Array]:
-    """One kind of measurement as vectors, and its sigma in their unit."""
-    if kind in ("ra_deg", "az_deg"):
-        stated = np.fmax(points["ra_az_sigma_arcsec"], points["dec_el_sigma_arcsec"])
-        values = directions(points[kind], points["dec_deg" if kind == "ra_deg" else "el_deg"])
-        return values, np.where(np.isnan(stated), sensor.angle_sigma_arcsec or nan, stated) * ARCSEC
-    column = "range_sigma_m" if kind == "range_km" else "range_rate_sigma_m_s"
-    return points[kind][:, None], np.where(
-        np.isnan(points[column]), getattr(sensor, column) or nan, points[column]
-    ) / 1e3
+    def is_one_object(self) -> bool:
+        """Whether nothing speaks against it: no two at once, no leap, and no sharp turn."""
+        steps_s = np.diff(self._times_s)
+        if (steps_s == 0).any():
+            return False
+        middle = np.arange(1, len(steps_s))
+        for channel in self._channels:
+            rates = np.diff(channel.values, axis=0) / steps_s[:, None]
+            speeds, noise = length(rates), 4 * _GATE_SIGMA * channel.sigmas[1:] / steps_s
+            bend = 2 * channel.bound(2, middle, np.minimum(speeds[1:], speeds[:-1])) * (steps_s[1:] + steps_s[:-1])
+            turns = length(np.diff(rates, axis=0))
+            if (speeds > channel.fastest + noise).any() or (turns > bend + noise[1:] + noise[:-1]).any():
+                return False
+        return True
 
+    def tracks(self) -> Iterator[list[int]]:
+        for share in _RATE_SHARES:
+            for first in np.flatnonzero(self._free):
+                if self._free[first] and (members := self._triple(first, share * self._main.fastest)):
+                    self._free[members] = False
+                    yield self._grown(self._grown(members, 1)[::-1], -1)[::-1]
+        left = np.flatnonzero(self._free)
+        partners = {point: self._only_partner(point) for point in left}
+        for point, partner in partners.items():
+            if partner is None or partners[partner] != point:
+                yield [point]
+            elif point < partner:
+                yield [point, partner]
 
-def _norm(vectors: Array) -> Array:
-    return np.sqrt((vectors * vectors).sum(-1))
+    def _near(self, point: int, way: int) -> Array:
+        """The free points within the gap after this one, or before it, nearest first."""
+        time_s = self._times_s[point]
+        if way > 0:
+            start, end = self._times_s.searchsorted((time_s, time_s + self._gap_s), "right")
+            return start + np.flatnonzero(self._free[start:end])[:_WINDOW]
+        start, end = self._times_s.searchsorted((time_s - self._gap_s, time_s), "left")
+        return start + np.flatnonzero(self._free[start:end])[::-1][:_WINDOW]
 
+    def _reachable(self, point: int, others: Array, rate: float | Array) -> tuple[Array, Array]:
+        """Those that are no faster than this, and how far each is."""
+        steps_s, main = abs(self._times_s[others] - self._times_s[point]), self._main
+        apart = length(main.values[others] - main.values[point])
+        inside = apart < rate * steps_s + _GATE_SIGMA * main.sigmas[point]
+        for channel in self._channels[1:]:
+            inside &= ~(length(channel.values[others] - channel.values[point]) > channel.fastest * steps_s + 1)
+        return others[inside], apart[inside]
 
-class _Motion:
-    """Points that measure the same kind of thing."""
+    def _triple(self, first: int, rate: float) -> list[int] | None:
+        later, apart = self._reachable(first, self._near(first, 1), rate)
+        if len(later) < 2:
+            return None
+        after_s = self._times_s[later] - self._times_s[first]
+        tried = np.argsort(after_s * (apart + self._main.sigmas[first]), kind="stable")[:_SECONDS_TRIED]
+        # Seconds run down and thirds across. The second is compared with the chord from the first to the third.
+        seconds, second_s = later[tried], after_s[tried, None]
+        share = second_s / after_s
+        fits, costs = (share > 0.15) & (share < 0.85), np.log(second_s * after_s)
+        for channel in self._channels:
+            start, chords = channel.values[first], channel.values[later] - channel.values[first]
+            misses = length((channel.values[seconds] - start)[:, None] - share[..., None] * chords)
+            bend = channel.bound(2, first, length(chords) / after_s) * second_s * (after_s - second_s) / 2
+            sigma = 1.3 * channel.sigmas[first]
+            widest = np.maximum(_WIDEST_SIGMA * sigma, _WIDEST_SHARE * length(chords) / 2)
+            fits &= ~(misses > np.minimum(_GATE_SIGMA * sigma + bend, widest))
+            costs = costs + 2 * np.nan_to_num(np.log(1 + misses / sigma))
+        if not fits.any():
+            return None
+        second, third = np.unravel_index(np.where(fits, costs, np.inf).argmin(), fits.shape)
+        return self._filled([first, seconds[second], later[third]], later)
 
-    def __init__(self, points: Array, values: Array, sigmas: Array, kind: str, hinted: bool) -> None:
-        self.times_s, self.values, self.sigmas, self.hinted = points["time_s"].copy(), values, sigmas, hinted
-        self.angular = values.shape[1] == 3
-        self.fastest = {"range_km": _FASTEST_KM_S, "range_rate_km_s": _STRONGEST_KM_S2}.get(kind, _FASTEST_RAD_S)
-        self.gap_s = HINTED_GAP_S if hinted else GAP_S
-        self.free = np.ones(len(points), bool)
+    def _filled(self, triple: list[int], later: Array) -> list[int]:
+        """The best three points need not be neighbours, so the track may have more between them."""
+        between = later[(self._times_s[later] < self._times_s[triple[2]]) & (later != triple[1])]
+        by_time = {self._times_s[point]: point for point in triple}
+        if len(between):
+            misfits = self._misfits(triple, between)
+            for index in np.argsort(misfits, kind="stable")[: (misfits < 1).sum()]:
+                by_time.setdefault(self._times_s[between[index]], between[index])
+        return sorted(by_time.values())
 
-    def tracks(self) -> Iterator[Array]:
-        for first in range(len(self.free)):
-            if self.free[first]:
-                members = self._start(first)
-                self.free[members] = False
-                while len(members) > 1 and (following := self._next(members[-2], members[-1])):
-                    members.append(following[1])
-                    self.free[following[1]] = False
-                yield np.array(members)
+    def _grown(self, members: list[int], way: int) -> list[int]:
+        """`members` run the way that the track grows."""
+        while len(others := self._near(members[-1], way)):
+            found = None
+            for anchors in self._anchors(members, way):
+                misfits = self._misfits(anchors, others)
+                if len(inside := np.flatnonzero(misfits < 1)):
+                    at_once = inside[self._times_s[others[inside]] == self._times_s[others[inside[0]]]]
+                    found = others[at_once[misfits[at_once].argmin()]]
+                    break
+            if found is None:
+                break
+            members.append(found)
+            self._free[found] = False
+        return members
 
-    def _after(self, point: int) -> Array:
-        start, end = np.searchsorted(self.times_s, self.times_s[point] + np.array([0, self.gap_s]), "right")
-        return start + np.flatnonzero(self.free[start : min(end, start + _WINDOW)])
+    def _anchors(self, members: list[int], way: int) -> Iterator[list[int]]:
+        """Close ones follow a bending course. Ones far apart carry less of their noise across a gap."""
+        reach = 4
+        while True:
+            start = max(len(members) - 1 - reach, 0)
+            middle_s = way * (self._times_s[members[start]] + self._times_s[members[-1]]) / 2
+            middle = bisect_left(members, middle_s, start + 1, len(members) - 2, key=lambda k: way * self._times_s[k])
+            yield [members[start], members[middle], members[-1]]
+            if not start:
+                return
+            reach *= 4
 
-    def _start(self, first: int) -> list[int]:
-        later = self._after(first)
-        steps_s, apart = self.times_s[later] - self.times_s[first], _norm(self.values[later] - self.values[first])
-        reachable = apart < self.fastest * steps_s + _GATE_SIGMA * self.sigmas[first]
-        seconds = later[reachable][np.argsort((steps_s * (apart + self.sigmas[first]))[reachable], kind="stable")]
-        if self.hinted:
-            return [first, *seconds[:1]]
-        triples = [(found, second) for second in seconds[:_SECONDS_TRIED] if (found := self._next(first, second))]
-        return [first, min(triples)[1]] if triples else [first]
+    def _misfits(self, anchors: list[int], others: Array) -> Array:
+        """How far the others are from the parabola through the anchors, in gates; infinite if the gate is too wide."""
+        t0, t1, t2 = self._times_s[anchors].tolist()
+        d0, d1, d2 = self._times_s[others] - self._times_s[anchors, None]
+        weights = np.array([d1 * d2 / ((t0 - t1) * (t0 - t2)), d0 * d2 / ((t1 - t0) * (t1 - t2))])
+        weights = np.vstack([weights, 1 - weights.sum(0)])
+        noise, worst = _GATE_SIGMA * np.sqrt(1 + (weights * weights).sum(0)), np.zeros(len(others))
+        for channel in self._channels:
+            values, sigmas = channel.values[anchors], channel.sigmas[others]
+            rate = length(values[2] - values[1]) / abs(t2 - t1)
+            bend = np.minimum(
+                channel.bound(3, anchors[2], rate) * abs(d0 * d1 * d2) / 6, _WIDEST_SHARE * rate * abs(d2)
+            )
+            misfits = length(channel.values[others] - weights.T @ values) / (noise * sigmas + bend)
+            if channel is self._main:
+                misfits[noise * sigmas > np.maximum(_WIDEST_SIGMA * sigmas, 0.01 * rate * abs(d2))] = np.inf
+            worst = np.fmax(worst, misfits)
+        return worst
 
-    def _next(self, before: int, last: int) -> tuple[float, int] | None:
-        later = self._after(last)
-        base_s, steps_s = self.times_s[last] - self.times_s[before], self.times_s[later] - self.times_s[last]
-        rate = (self.values[last] - self.values[before]) / base_s
-        miss = _norm(self.values[later] - self.values[last] - steps_s[:, None] * rate)
-        bend = 2 * (_norm(rate) + EARTH_RATE_RAD_S) ** 2 if self.angular else _STRONGEST_KM_S2
-        gate = (
-            _GATE_SIGMA * self.sigmas[last] * (1.5 + 1.5 * steps_s / base_s) + bend * steps_s * (steps_s + base_s) / 2
-        )
-        inside = np.flatnonzero(miss < gate)
-        return (float(miss[inside[0]]), int(later[inside[0]])) if len(inside) else None
+    def _only_partner(self, point: int) -> int | None:
+        """Two points prove no motion, so they are a track only if they are close and have no rival."""
+        others = np.concatenate([self._near(point, -1), self._near(point, 1)])
+        steps_s = abs(self._times_s[others] - self._times_s[point])
+        shares = np.where(steps_s <= _FAST_PAIR_GAP_S, 1.0, _PAIR_RATE_SHARE)[steps_s <= _PAIR_GAP_S]
+        rivals, _ = self._reachable(point, others[steps_s <= _PAIR_GAP_S], shares * self._main.fastest)
+        return int(rivals[0]) if len(rivals) == 1 else None

@@ -55,8 +55,3 @@ def runs(*keys: Array) -> list[slice]:
     changes = np.flatnonzero(np.any([key[1:] != key[:-1] for key in keys], axis=0)) + 1
     edges = [0, *changes.tolist(), len(keys[0])]
     return list(map(slice, edges, edges[1:])) if len(keys[0]) else []
-
-
-def directions(longitude_deg: Array, latitude_deg: Array) -> Array:
-    longitude, latitude = np.radians(longitude_deg), np.radians(latitude_deg)
-    return np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1)

@@ -12,9 +12,10 @@ from orbkeep.astro.time import format_utc
 from orbkeep.io import ReadOptions, quoted
 from orbkeep.model import POINT, Array
 from orbkeep.registry import Registry
+from orbkeep_catalog.ingest.channels import sigmas_apart
 from orbkeep_catalog.ingest.checks import Checks
 from orbkeep_catalog.ingest.files import Loaded, Paths, Reading
-from orbkeep_catalog.ingest.grouping import group_by_motion, sigmas_apart
+from orbkeep_catalog.ingest.grouping import group_by_motion
 from orbkeep_catalog.ingest.points import COLUMNS, Gatherer, runs
 
 LABEL_GAP_S = 8 * 3600.0
