@@ -1,0 +1,79 @@
+"""The `simulate` command."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from orbkeep import Sensor
+from orbkeep_catalog.cli.context import load_registry, show_progress
+from orbkeep_catalog.cli.output import counted, print_line
+from orbkeep_catalog.simulation import CAMERAS, RADARS, TELESCOPES, Scenario, write_campaign
+from orbkeep_catalog.simulation import simulate as run
+from orbkeep_catalog.simulation.files import require_empty
+from orbkeep_catalog.simulation.population import KINDS, mixture
+
+_NETWORKS = {"telescopes": TELESCOPES, "radars": RADARS, "camera": CAMERAS}
+
+
+def _counts(_: click.Context, __: click.Parameter, texts: tuple[str, ...]) -> dict[str, int]:
+    try:
+        return {kind: int(count) for kind, count in (text.split("=") for text in texts)}
+    except ValueError:
+        raise click.BadParameter("give a kind and a count, like drifting=20") from None
+
+
+def _option(name: str, text: str, field: str = "") -> Any:
+    field = field or name.replace("-", "_")
+    return click.option(f"--{name}", field, default=getattr(Scenario, field), show_default=True, help=text)
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--objects", type=click.IntRange(1), help="So many of all kinds that the sensors suit; by default 100.")
+@click.option("--kind", "counts", metavar="KIND=N", multiple=True, callback=_counts, help=f"{', '.join(KINDS)}.")
+@click.option(
+    "--sensors",
+    "sources",
+    metavar="NAME|FILE",
+    multiple=True,
+    default=["telescopes"],
+    help="telescopes (the default), radars, camera, or a file of sensors with their true biases. May be repeated.",
+)
+@_option("nights", "How many days of observations.")
+@_option("seed", "The same seed and options give the same files.")
+@_option("start", "UTC.")
+@_option("tracks-per-night", "For each object that is in view long enough.")
+@_option("noise", "The real noise, in the sensors' stated sigmas.")
+@_option("bad-points", "The share of points that are 30σ off.", "bad_point_share")
+@_option("false-tracks", "How many for each true track.", "false_track_share")
+@_option("manoeuvres", "So many objects burn once.")
+@click.option("--miss", "missed_nights", type=int, metavar="NIGHT", multiple=True, help="Leave out this night.")
+def simulate(
+    folder: Path, objects: int | None, counts: dict[str, int], sources: tuple[str, ...], **choices: Any
+) -> None:
+    """Write simulated observations to a new FOLDER: sensors.csv, day-N.csv, and the truth in truth*.csv.
+
+    \b
+    Examples:
+      orbkeep simulate sky --objects 500 --nights 4
+      orbkeep simulate sky --sensors radars --sensors camera --kind low=40 --kind drifting=20
+    """
+    if objects and counts:
+        raise click.UsageError("give --objects or --kind, not both")
+    require_empty(folder)
+    sensors = [sensor for source in sources for sensor in _NETWORKS.get(source) or _read_sensors(source)]
+    scenario = Scenario(counts or mixture(objects or 100, sensors), sensors, **choices)
+    campaign = run(replace(scenario, forces=load_registry().settings.forces), show_progress())
+    nights = write_campaign(campaign, folder)
+    print_line(
+        f"Wrote {counted(len(campaign.owners), 'track')} of {counted(len(campaign.objects), 'object')} "
+        f"on {counted(len(nights), 'night')} to {folder}"
+    )
+
+
+def _read_sensors(file: str) -> list[Sensor]:
+    from orbkeep_catalog.ingest import read_sensors
+
+    return read_sensors([file], load_registry()).items

@@ -1,0 +1,13 @@
+"""Seeded observing campaigns, with their truth.
+
+campaign = simulate(Scenario({"stationary": 20, "low": 5}, sensors=TELESCOPES + RADARS, nights=3))
+for tracks in campaign.nights.values():
+    catalog.update(*tracks)
+"""
+
+from orbkeep_catalog.simulation.campaign import Campaign, simulate
+from orbkeep_catalog.simulation.files import write_campaign
+from orbkeep_catalog.simulation.scenario import CAMERAS, RADARS, TELESCOPES, Scenario
+from orbkeep_catalog.simulation.truth import TrueObject
+
+__all__ = ["CAMERAS", "RADARS", "TELESCOPES", "Campaign", "Scenario", "TrueObject", "simulate", "write_campaign"]

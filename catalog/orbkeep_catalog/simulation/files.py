@@ -1,0 +1,78 @@
+"""A campaign as CSV files: what a catalog reads, and the truth to score it by."""
+
+import csv
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import fields
+from math import isnan
+from pathlib import Path
+
+import numpy as np
+
+from orbkeep import OrbkeepError, Sensor, Track
+from orbkeep.astro.time import format_utc
+from orbkeep.io import safe_cell
+from orbkeep.model import POINT
+from orbkeep_catalog.simulation.campaign import Campaign
+
+_DECIMALS = {"deg": 8, "km": 5, "s": 7, "mag": 1}
+_STATE_COLUMNS = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
+
+
+def require_empty(folder: Path) -> None:
+    if folder.exists() and any(folder.iterdir()):
+        raise OrbkeepError(f"{folder} is not empty. Name a new folder for the simulation")
+
+
+def write_campaign(campaign: Campaign, folder: str | Path) -> list[Path]:
+    """Fill a new or empty folder, and give the nights' files in order."""
+    folder = Path(folder)
+    require_empty(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    _write(folder / "sensors.csv", _sensor_rows(campaign.sensors))
+    _write(folder / "truth-sensors.csv", _sensor_rows(campaign.scenario.sensors))
+    _write(folder / "truth.csv", [("track", "object"), *campaign.owners.items()])
+    _write(folder / "truth-states.csv", _state_rows(campaign))
+    nights = {folder / f"day-{night}.csv": tracks for night, tracks in campaign.nights.items() if tracks}
+    for file, tracks in nights.items():
+        _write(file, _point_rows(tracks))
+    return list(nights)
+
+
+def _write(file: Path, rows: Iterable[Sequence[object]]) -> None:
+    with file.open("w", newline="", encoding="utf-8") as stream:
+        csv.writer(stream, lineterminator="\n").writerows(rows)
+
+
+def _sensor_rows(sensors: Sequence[Sensor]) -> Iterator[Sequence[object]]:
+    """Without the columns of biases that no sensor has, so that importing the file again keeps a calibration."""
+    names = [
+        field.name
+        for field in fields(Sensor)[1:]
+        if not isinstance(field.default, float) or any(getattr(each, field.name) for each in sensors)
+    ]
+    yield ["sensor", *names]
+    for sensor in sensors:
+        values = (getattr(sensor, name) for name in names)
+        yield [safe_cell(sensor.name), *(str(value).lower() if isinstance(value, bool) else value for value in values)]
+
+
+def _point_rows(tracks: Sequence[Track]) -> Iterator[Sequence[object]]:
+    every = np.concatenate([track.points for track in tracks])
+    names = [name for name in (POINT.names or ())[1:] if not np.isnan(every[name]).all()]
+    forms = [f".{_DECIMALS[name.rpartition('_')[2]]}f" for name in names]
+    yield ["time", "sensor", "track", *names]
+    for track in tracks:
+        sensor = safe_cell(track.sensor.name)
+        for time_s, *values in track.points[["time_s", *names]].tolist():
+            cells = ("" if isnan(value) else format(value, form) for value, form in zip(values, forms, strict=True))
+            yield [format_utc(time_s), sensor, track.label, *cells]
+
+
+def _state_rows(campaign: Campaign) -> Iterator[Sequence[object]]:
+    time_s, findable = campaign.truth_time_s, campaign.findable()
+    yield ["time", "object", "kind", "findable", "manoeuvre", "area_to_mass_m2_kg", *_STATE_COLUMNS]
+    for number, target in campaign.objects.items():
+        state = target.states(time_s)[0].tolist()
+        burn = format_utc(target.manoeuvre.earliest_s) if target.manoeuvre else ""
+        scored = int(number in findable and not isnan(state[0]))
+        yield [format_utc(time_s), number, target.kind, scored, burn, target.arcs[0].drag_area_to_mass_m2_kg, *state]
