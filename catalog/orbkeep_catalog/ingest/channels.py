@@ -43,14 +43,21 @@ class Channel:
     def fastest(self) -> float:
         return _FASTEST[self.kind]
 
-    def bound(self, order: int, point: int | Array, rate: Array) -> Array:
-        """The most that the second or the third derivative can be, at a point with this rate."""
+    def most_acceleration(self, point: int | Array, rate: Array) -> Array:
         if self.kind == "range_km":
-            return _SPEED_KM_S * (_SPEED_KM_S / self.values[point, 0] + 1e-3) ** (order - 1)
+            return _SPEED_KM_S * (_SPEED_KM_S / self.values[point, 0] + 1e-3)
         if self.kind == "range_rate_km_s":
-            return np.full_like(rate, self.fastest * 0.06 ** (order - 1))
+            return np.full_like(rate, self.fastest * _FASTEST["ra_deg"])
         # A pass that rises steeply gains speed by up to six times the square of its rate.
-        return (6 if order == 2 else 40) * (rate + EARTH_RATE_RAD_S) ** order
+        return 6 * (rate + EARTH_RATE_RAD_S) ** 2
+
+    def most_jerk(self, point: int, rate: Array, acceleration: Array) -> Array:
+        if self.kind.endswith("_deg"):
+            # Twice what a straight fly-past has: 1.5 acceleration²/rate − 2 rate³.
+            rate = rate + EARTH_RATE_RAD_S / 2
+            return 4 * rate**3 + 3 * acceleration**2 / rate
+        most = self.most_acceleration(point, rate)
+        return most**2 / (_SPEED_KM_S if self.kind == "range_km" else self.fastest)
 
 
 def sigmas_apart(first: Array, second: Array, sensor: Sensor) -> Array:

@@ -21,7 +21,8 @@ _GATE_SIGMA = 5.0
 _WIDEST_SIGMA, _WIDEST_SHARE = 30.0, 0.35
 _RATE_SHARES = (0.002, 0.01, 0.05, 1.0)
 _WINDOW, _SECONDS_TRIED = 400, 16
-_PAIR_RATE_SHARE, _PAIR_GAP_S, _FAST_PAIR_GAP_S = 0.01, 120.0, 15.0
+_BRIEF_S = 30.0
+_PAIR_GAP_S, _PAIR_RATE_SHARE, _BRIEF_PAIR_RATE_SHARE = 120.0, 0.01, 0.2
 
 
 def group_by_motion(points: Array, sensor: Sensor, hinted: bool) -> Iterator[Array]:
@@ -58,7 +59,7 @@ class _Search:
         for channel in self._channels:
             rates = np.diff(channel.values, axis=0) / steps_s[:, None]
             speeds, noise = length(rates), 4 * _GATE_SIGMA * channel.sigmas[1:] / steps_s
-            bend = 2 * channel.bound(2, middle, np.minimum(speeds[1:], speeds[:-1])) * (steps_s[1:] + steps_s[:-1])
+            bend = 2 * channel.most_acceleration(middle, np.minimum(speeds[1:], speeds[:-1])) * (steps_s[1:] + steps_s[:-1])
             turns = length(np.diff(rates, axis=0))
             if (speeds > channel.fastest + noise).any() or (turns > bend + noise[1:] + noise[:-1]).any():
                 return False
@@ -106,12 +107,14 @@ class _Search:
         seconds, second_s = later[tried], after_s[tried, None]
         share = second_s / after_s
         fits, costs = (share > 0.15) & (share < 0.85), np.log(second_s * after_s)
+        # Over minutes, three strangers lie roughly in line too often.
+        shares = _WIDEST_SHARE * np.minimum(_BRIEF_S / after_s, 1)
         for channel in self._channels:
             start, chords = channel.values[first], channel.values[later] - channel.values[first]
             misses = length((channel.values[seconds] - start)[:, None] - share[..., None] * chords)
-            bend = channel.bound(2, first, length(chords) / after_s) * second_s * (after_s - second_s) / 2
+            bend = channel.most_acceleration(first, length(chords) / after_s) * second_s * (after_s - second_s) / 2
             sigma = 1.3 * channel.sigmas[first]
-            widest = np.maximum(_WIDEST_SIGMA * sigma, _WIDEST_SHARE * length(chords) / 2)
+            widest = np.maximum(_WIDEST_SIGMA * sigma, shares * length(chords) * np.minimum(share, 1 - share))
             fits &= ~(misses > np.minimum(_GATE_SIGMA * sigma + bend, widest))
             costs = costs + 2 * np.nan_to_num(np.log(1 + misses / sigma))
         if not fits.any():
@@ -166,10 +169,10 @@ class _Search:
         noise, worst = _GATE_SIGMA * np.sqrt(1 + (weights * weights).sum(0)), np.zeros(len(others))
         for channel in self._channels:
             values, sigmas = channel.values[anchors], channel.sigmas[others]
-            rate = length(values[2] - values[1]) / abs(t2 - t1)
-            bend = np.minimum(
-                channel.bound(3, anchors[2], rate) * abs(d0 * d1 * d2) / 6, _WIDEST_SHARE * rate * abs(d2)
-            )
+            early, late = (values[1] - values[0]) / (t1 - t0), (values[2] - values[1]) / (t2 - t1)
+            rate = length(late)
+            jerk = channel.most_jerk(anchors[2], rate, 2 * length(late - early) / abs(t2 - t0))
+            bend = np.minimum(jerk * abs(d0 * d1 * d2) / 6, _WIDEST_SHARE * rate * abs(d2))
             misfits = length(channel.values[others] - weights.T @ values) / (noise * sigmas + bend)
             if channel is self._main:
                 misfits[noise * sigmas > np.maximum(_WIDEST_SIGMA * sigmas, 0.01 * rate * abs(d2))] = np.inf
@@ -180,6 +183,6 @@ class _Search:
         """Two points prove no motion, so they are a track only if they are close and have no rival."""
         others = np.concatenate([self._near(point, -1), self._near(point, 1)])
         steps_s = abs(self._times_s[others] - self._times_s[point])
-        shares = np.where(steps_s <= _FAST_PAIR_GAP_S, 1.0, _PAIR_RATE_SHARE)[steps_s <= _PAIR_GAP_S]
+        shares = np.where(steps_s <= _BRIEF_S / 2, _BRIEF_PAIR_RATE_SHARE, _PAIR_RATE_SHARE)[steps_s <= _PAIR_GAP_S]
         rivals, _ = self._reachable(point, others[steps_s <= _PAIR_GAP_S], shares * self._main.fastest)
         return int(rivals[0]) if len(rivals) == 1 else None
