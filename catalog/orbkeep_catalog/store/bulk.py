@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import isfinite
+from operator import itemgetter
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, bindparam, func, select
+from sqlalchemy import JSON, ColumnElement, Connection, Insert, Select, Table, Update, bindparam, func, select
+
+from orbkeep_catalog.store.database import to_json
 
 # Under both databases' limits on the parameters of one statement.
 _BATCH = 10_000
@@ -16,7 +19,7 @@ def batches(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
 
 def insert_rows(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     for batch in batches(rows):
-        connection.execute(table.insert(), batch)
+        _execute_many(connection, table.insert(), batch)
 
 
 def update_rows(connection: Connection, table: Table, rows: Mapping[Any, Mapping[str, Any]]) -> None:
@@ -24,7 +27,24 @@ def update_rows(connection: Connection, table: Table, rows: Mapping[Any, Mapping
     (key,) = table.primary_key
     statement = table.update().where(key == bindparam("key"))
     for batch in batches(sorted(rows)):
-        connection.execute(statement, [{"key": each if isinstance(each, str) else int(each), **rows[each]} for each in batch])
+        _execute_many(
+            connection,
+            statement,
+            [{"key": each if isinstance(each, str) else int(each), **rows[each]} for each in batch],
+        )
+
+
+def _execute_many(connection: Connection, statement: Insert | Update, rows: Sequence[Mapping[str, Any]]) -> None:
+    if not connection.dialect.positional:
+        connection.execute(statement, rows)
+        return
+    # SQLAlchemy would spend twice as long preparing each row as SQLite does storing it.
+    compiled = statement.compile(connection, column_keys=list(rows[0]))
+    columns = []
+    for name in compiled.positiontup or ():
+        values = map(itemgetter(name), rows)
+        columns.append(map(to_json, values) if isinstance(compiled.binds[name].type, JSON) else values)
+    connection.exec_driver_sql(str(compiled), list(zip(*columns, strict=True)))
 
 
 def select_among(connection: Connection, query: Select, column: ColumnElement, ids: Iterable[int]) -> Iterator[Any]:

@@ -46,7 +46,7 @@ def decode_orbit(blob: bytes) -> Orbit:
 
 def decode_points(blob: bytes) -> Array:
     # Writable, since numba would compile each kernel a second time for read-only arrays.
-    return np.frombuffer(bytearray(blob), POINT)
+    return np.ndarray(len(blob) // POINT.itemsize, POINT, bytearray(blob))
 
 
 def encode_ids(ids: Sequence[int]) -> bytes:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from pydantic_core import from_json, to_json
+import pydantic_core
 from sqlalchemy import URL, Connection, create_engine, make_url
 from sqlalchemy.exc import ArgumentError, DBAPIError, OperationalError
 
@@ -41,7 +41,9 @@ class Database:
         if not self.file:
             options = {"pool_pre_ping": True}
         try:
-            self._engine = create_engine(url, json_serializer=_to_json, json_deserializer=from_json, **options)
+            self._engine = create_engine(
+                url, json_serializer=to_json, json_deserializer=pydantic_core.from_json, **options
+            )
         except ImportError:
             raise OrbkeepError("PostgreSQL needs its driver: pip install 'orbkeep[postgres]'") from None
 
@@ -76,6 +78,7 @@ class Database:
         """Give an SQLite file a write-ahead log, so that it can be read during an update. The file remembers."""
         if self.file:
             with self._connect() as connection:
+                connection.exec_driver_sql("PRAGMA page_size = 16384")  # Rows of a kilobyte waste less of these.
                 connection.exec_driver_sql("PRAGMA journal_mode = WAL")
 
     def _try_lock(self, connection: Connection) -> bool:
@@ -128,8 +131,9 @@ def _sqlite_code(error: DBAPIError) -> int:
     return getattr(error.orig, "sqlite_errorcode", 0) & 0xFF
 
 
-def _to_json(value: Any) -> str:
-    return to_json(value, inf_nan_mode="null", fallback=_plain).decode()
+def to_json(value: Any) -> str:
+    """NaN becomes null, which PostgreSQL demands."""
+    return pydantic_core.to_json(value, inf_nan_mode="null", fallback=_plain).decode()
 
 
 def _plain(value: Any) -> Any:
