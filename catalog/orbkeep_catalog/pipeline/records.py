@@ -28,6 +28,9 @@ class Records(Protocol):
     def tracks_of(self, numbers: Collection[int], latest: int) -> dict[int, list[Track]]:
         """For each of these objects, up to so many of its latest tracks."""
 
+    def owners(self, track_ids: Collection[int]) -> dict[int, int | None]:
+        """The object that each track is on, or None."""
+
     def archive(self, start_s: float, end_s: float, most: int) -> list[Track]:
         """Uncorrelated tracks that start in the span: the `most` nearest to its middle."""
 

@@ -9,7 +9,7 @@ from orbkeep import OrbkeepError, SpaceObject, Track
 from orbkeep.settings import FILE_NAME, Storage
 from orbkeep_catalog.pipeline.records import Rulings
 from orbkeep_catalog.store.bulk import select_among
-from orbkeep_catalog.store.loading import load_heirs, load_now_s, load_objects, load_tracks
+from orbkeep_catalog.store.loading import load_heirs, load_now_s, load_objects, load_owners, load_tracks
 from orbkeep_catalog.store.tables import OBJECTS, RULINGS, TRACKS
 
 _BEFORE_ANY_TRACK_S = -1e18
@@ -40,6 +40,9 @@ class StoredRecords:
         for track in load_tracks(self._connection, owners):
             found[owners[track.id]].append(track)
         return {number: tracks[-latest:] for number, tracks in found.items()}
+
+    def owners(self, track_ids: Collection[int]) -> dict[int, int | None]:
+        return load_owners(self._connection, track_ids)
 
     def archive(self, start_s: float, end_s: float, most: int) -> list[Track]:
         start_s, end_s = float(start_s), float(end_s)
