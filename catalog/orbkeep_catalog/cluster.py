@@ -139,7 +139,9 @@ def _registry(recipe: Recipe) -> Registry:
     own = Registry(folder=folder)
     for name, edition in editions:
         if name not in own.names:
-            raise OrbkeepError(f"it lacks the plugin {name!r}. Install it there, or let the worker see {folder}")
+            raise OrbkeepError(
+                f"it lacks the plugin {name!r}. Install it and restart the worker, or let it see {folder}"
+            )
         if own.edition(name) != edition:
             raise OrbkeepError(f"its plugin {name!r} is {own.edition(name)}, and ours is {edition}")
     registry = Registry(Settings.model_validate_json(settings), folder)

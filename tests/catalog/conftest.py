@@ -1,8 +1,11 @@
+import shutil
+
 import pytest
 
 from orbkeep_catalog import Catalog
 from orbkeep_catalog.folder import URL_VARIABLE
 from support.postgres import Postgres
+from support.site import Site
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -27,3 +30,20 @@ def empty_catalog(request, tmp_path, monkeypatch):
         monkeypatch.setenv(URL_VARIABLE, request.getfixturevalue("postgres").new_database())
     with Catalog.create(tmp_path / "catalog", use_database_url=True) as catalog:
         yield catalog
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    return Site.build(tmp_path_factory.mktemp("site"))
+
+
+@pytest.fixture
+def before(site, tmp_path):
+    """The folder of a catalog that lacks the site's last night."""
+    return shutil.copytree(site.before, tmp_path / "before")
+
+
+@pytest.fixture
+def after(site, tmp_path):
+    """The folder of a catalog that has had all the site's nights."""
+    return shutil.copytree(site.after, tmp_path / "after")

@@ -109,4 +109,6 @@ def track_row(each: TrackEntry) -> Row:
 
 
 def event_row(each: EventEntry) -> Row:
-    return entry_row(each, EVENT_COLUMNS, update=each.update_id, time=utc(each.time_s, 0), object=each.object_number)
+    return entry_row(
+        each, EVENT_COLUMNS, update=each.update_id, time=utc(each.time_s or None, 0), object=each.object_number
+    )

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 import click
 
+from orbkeep import OrbkeepError
 from orbkeep.hookspecs import HOOK_FUNCTIONS
-from orbkeep.registry import Registry
+from orbkeep.registry import Plugin, Registry
 from orbkeep_catalog.cli.context import load_registry
 from orbkeep_catalog.cli.groups import LazyGroup
 from orbkeep_catalog.cli.output import Row, format_option, print_line, print_rows
@@ -30,10 +31,34 @@ def plugins(ctx: click.Context, form: str) -> None:
     """
     if ctx.invoked_subcommand:
         return
-    rows = list(_rows(load_registry()))
-    if form != "table":
+    registry, loaded, faults = load_registry(), {}, []
+    for name in registry.names:
+        try:
+            loaded[name] = registry.plugin(name)
+        except OrbkeepError as error:
+            faults.append(str(error))
+    rows = [row for hook in HOOK_FUNCTIONS for row in _rows(registry, hook, loaded)]
+    if form == "table":
+        _print_by_hook(rows)
+    else:
         print_rows(rows, _COLUMNS, form)
-        return
+    if faults:
+        raise OrbkeepError("\n".join(faults))
+    registry.check()
+
+
+def _rows(registry: Registry, hook: str, loaded: dict[str, Plugin]) -> Iterator[Row]:
+    try:
+        order = [plugin.name for plugin in registry.for_hook(hook)]
+    except OrbkeepError:  # It is reported after the listing, which helps to find it.
+        order = list(getattr(registry.settings.hooks, hook))
+    for name in dict.fromkeys([*order, *loaded]):
+        if name in loaded and HOOK_FUNCTIONS[hook] in loaded[name].functions:
+            place = {"hook": hook, "order": order.index(name) + 1 if name in order else None, "plugin": name}
+            yield {**place, "origin": loaded[name].origin, "settings": loaded[name].settings.model_dump(mode="json")}
+
+
+def _print_by_hook(rows: list[Row]) -> None:
     width = max(len(row["plugin"]) for row in rows)
     for hook in HOOK_FUNCTIONS:
         listed = [row for row in rows if row["hook"] == hook]
@@ -43,12 +68,3 @@ def plugins(ctx: click.Context, form: str) -> None:
             print_line(f"  {row['order'] or '-':>2} {row['plugin']:<{width}}  {row['origin']}{use}")
             for name, value in row["settings"].items():
                 print_line(f"       {name} " + ("is not set" if value is None else f"= {json.dumps(value)}"))
-
-
-def _rows(registry: Registry) -> Iterator[Row]:
-    for hook, function in HOOK_FUNCTIONS.items():
-        order = {plugin.name: place for place, plugin in enumerate(registry.for_hook(hook), 1)}
-        for plugin in map(registry.plugin, dict.fromkeys([*order, *registry.names])):
-            if function in plugin.functions:
-                place = {"hook": hook, "order": order.get(plugin.name), "plugin": plugin.name}
-                yield {**place, "origin": plugin.origin, "settings": plugin.settings.model_dump(mode="json")}

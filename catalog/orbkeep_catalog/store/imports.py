@@ -78,7 +78,10 @@ def store_objects(work: Transaction, incoming: Sequence[SpaceObject]) -> None:
         log.warning("%d objects, the first %d, were skipped: %s", len(skipped), skipped[0], cause)
     if changes.objects:
         summary = f"{work.counts['objects_added']} objects added, {work.counts['objects_refreshed']} refreshed"
-        changes.events.append(work.event("imported", summary))
+        event = work.event("imported", summary)
+        newest_s = max(each.orbit.epoch_s for each in changes.objects.values())
+        # Before its first observation a catalog has no time of its own.
+        changes.events.append(replace(event, time_s=event.time_s or newest_s))
         work.apply(changes)
 
 

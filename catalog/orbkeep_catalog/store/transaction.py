@@ -76,6 +76,9 @@ def transaction(database: Database, registry: Registry, kind: str, files: Sequen
 def _settings_used(registry: Registry, plugins: set[str]) -> dict[str, Any]:
     """All that bears on the result, with the defaults of the plugins that made orbits spelt out."""
     settings = registry.settings.model_dump(mode="json", exclude={"workers": True, "catalog": {"database_url"}})
+    # The table of a plugin that only reacts to events may hold a mail password, and bears on nothing.
+    used = {name for hook, names in settings["hooks"].items() if hook not in ("events", "commands") for name in names}
+    settings["plugins"] = {name: values for name, values in settings["plugins"].items() if name in used}
     for name in sorted(plugins.intersection(registry.names)):
         settings["plugins"][name] = registry.plugin(name).settings.model_dump(mode="json")
     return {"orbkeep": version("orbkeep"), **settings}
