@@ -4,7 +4,7 @@ import json
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ try:
     import distributed
     from distributed.client import ClosedClientError, FutureCancelledError
     from distributed.comm import CommClosedError
+    from distributed.utils import silence_logging_cmgr
 except ImportError:
     raise OrbkeepError("a scheduler needs Dask: pip install 'orbkeep[cluster]'") from None
 
@@ -112,15 +113,15 @@ def connect(registry: Registry, progress: Progress | None = None) -> Iterator[Cl
             f"no Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`"
         ) from None
     try:
-        cluster = Cluster(client, registry, progress)
-        cluster.check_workers()
-        yield cluster
+        # Dask would log the traceback of each attempt to reach a lost scheduler.
+        with silence_logging_cmgr(logging.CRITICAL), closing(client):
+            cluster = Cluster(client, registry, progress)
+            cluster.check_workers()
+            yield cluster
     except (CancelledError, FutureCancelledError, CommClosedError, ClosedClientError) as error:
         raise OrbkeepError(
             f"the Dask scheduler at {address} was lost ({type(error).__name__}). Nothing was changed"
         ) from None
-    finally:
-        client.close()
 
 
 def _recipe(registry: Registry) -> Recipe:
