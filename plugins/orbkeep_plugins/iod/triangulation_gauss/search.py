@@ -1,0 +1,67 @@
+"""From the ranked triangles to the roots."""
+
+from math import isnan, nan
+
+import numpy as np
+
+from orbkeep.astro.constants import EARTH_RADIUS_KM
+from orbkeep.astro.kernel import kernel
+from orbkeep.astro.vectors import Vector, add_scaled, norm, subtract
+from orbkeep.model import Array
+from orbkeep_plugins.iod.lines import (
+    MOST_ROOTS,
+    keep,
+    observers_own_range,
+    orbit_pole,
+    points,
+    solve_ranges,
+    store_state,
+    weakest_direction,
+)
+from orbkeep_plugins.iod.range_equation import gauss_ranges, gauss_terms, middle_ranges, series_bends
+from orbkeep_plugins.iod.triangulation_gauss.mesh import QUADRANT, RANK
+from orbkeep_plugins.iod.triangulation_gauss.ranks import crossing
+from orbkeep_plugins.iod.triangulation_gauss.region import QUADRANTS, corner_ranges
+
+# Two roots in one triangle cancel each other's signs. So each root's twin is sought from this share of its radius away.
+_TWIN_REACH = 0.03
+
+
+@kernel
+def mesh_roots(lines: Array, vertices: Array, triangles: Array, min_range_km: float, max_range_km: float) -> Array:
+    """The state of each Earth orbit that Newton's method reaches from Gauss's guesses and the triangles' estimates."""
+    states, count = np.empty((MOST_ROOTS, 6)), 0
+    own_range_km, bends = observers_own_range(lines), series_bends(lines)
+    guesses = middle_ranges(lines, gauss_terms(lines, bends), min_range_km, max_range_km)
+    last_km = (nan, nan, nan)
+    for row in range(-3, len(triangles)):
+        if row < 0:
+            start, quadrant = gauss_ranges(lines, bends, guesses[row + 3]), 0
+        elif triangles[row, RANK] >= 2:
+            start, quadrant = _estimate(vertices, triangles[row]), triangles[row, QUADRANT]
+        else:
+            continue
+        if isnan(start[1]):
+            continue
+        pole = orbit_pole(points(lines, start), QUADRANTS[quadrant][2], QUADRANTS[quadrant][3])
+        root_km, pole = solve_ranges(lines, start, pole)
+        if isnan(root_km[1]) or norm(subtract(root_km, last_km)) < 1:
+            continue
+        last_km, away = root_km, weakest_direction(lines, root_km, pole)
+        for side in (0.0, -_TWIN_REACH, _TWIN_REACH):
+            start = add_scaled(root_km, away, side * (root_km[1] + EARTH_RADIUS_KM))
+            ranges_km, root_pole = solve_ranges(lines, start, pole)
+            if min_range_km <= min(ranges_km) and max(ranges_km) <= max_range_km and count < MOST_ROOTS:
+                store_state(states[count], lines, ranges_km, root_pole)
+                count += keep(states, count, lines, own_range_km)
+    return states[:count]
+
+
+@kernel
+def _estimate(vertices: Array, triangle: Array) -> Vector:
+    """The ranges at the crossing of the zero lines, or NaN if that is well outside the triangle."""
+    shares = crossing(vertices, triangle[0], triangle[1], triangle[2])
+    ranges_km = (0.0, 0.0, 0.0)
+    for corner in range(3):
+        ranges_km = add_scaled(ranges_km, corner_ranges(vertices, triangle[corner]), shares[corner])
+    return ranges_km if min(shares) > -1 else (nan, nan, nan)

@@ -1,0 +1,71 @@
+"""The roots of the two integrals and the orbits that they lead to, about any central body. Units are those of `mu`."""
+
+from dataclasses import dataclass
+from math import floor, isnan
+
+import numpy as np
+
+from orbkeep.model import Array
+from orbkeep_plugins.iod.two_body_integrals.continuation import follow, zeros
+from orbkeep_plugins.iod.two_body_integrals.equations import Attributable, position_at, velocities
+from orbkeep_plugins.iod.two_body_integrals.rate_fit import CHI2, REVOLUTIONS, circular_range, fit_rates, turns
+
+# A root's period is often 10% out, so this many revolution counts on each side of its own are tried at most.
+_COUNTS_EACH_SIDE = 5
+
+
+@dataclass(frozen=True, eq=False)
+class IntegralRoot:
+    """States are at the first track. `state` is the root's own, and owes nothing to the time between the tracks.
+
+    `fitted_state` is the Lambert fit to the four rates at the root's revolution count. Its `chi2` has two degrees
+    of freedom, and is infinite if there is no such arc.
+    """
+
+    ranges: tuple[float, float]
+    state: Array
+    revolutions: int
+    fitted_state: Array | None
+    chi2: float
+
+
+def integral_roots(
+    first: Attributable, second: Attributable, mu: float, min_range: float, max_range: float
+) -> list[IntegralRoot]:
+    """Every bound root with both ranges within the bounds, best first."""
+    roots = []
+    for range1, range2, gap in zeros(first, second, mu, follow(first, second, mu, min_range, max_range)):
+        position, velocity = position_at(first, range1), velocities(first, second, range1, range2)[0]
+        periods = turns(position, velocity, second.time - first.time, mu)
+        if gap or isnan(periods) or not min_range <= min(range1, range2) <= max(range1, range2) <= max_range:
+            continue
+        fits = fit_rates(first, second, np.array([range1, range2, *velocity]), floor(periods), floor(periods), mu, 0.0)
+        best = fits[fits[:, CHI2].argmin()]
+        fitted_state = best[:6] if np.isfinite(best[CHI2]) else None
+        state = np.array([*position, *velocity])
+        roots.append(IntegralRoot((range1, range2), state, floor(periods), fitted_state, float(best[CHI2])))
+    return sorted(roots, key=lambda root: root.chi2)
+
+
+def rate_fits(
+    first: Attributable, second: Attributable, mu: float, oblateness: float, min_range: float, max_range: float
+) -> Array:
+    """The distinct fits to the rates, best first, from every root, near root and circular orbit."""
+    found = zeros(first, second, mu, follow(first, second, mu, min_range, max_range))
+    starts = [(range1, range2, *velocities(first, second, range1, range2)[0]) for range1, range2, _ in found]
+    range1, velocity = circular_range(first, mu, min_range, max_range)
+    starts.append((range1, circular_range(second, mu, min_range, max_range)[0], *velocity))
+
+    tables = [np.empty((0, REVOLUTIONS + 1))]
+    for start in starts:
+        periods = turns(position_at(first, start[0]), start[2:], second.time - first.time, mu)
+        if not isnan(periods + start[1]):
+            reach = min(1 + floor(periods / 4), _COUNTS_EACH_SIDE)
+            fewest, most = max(floor(periods) - reach, 0), floor(periods) + reach
+            tables.append(fit_rates(first, second, np.array(start), fewest, most, mu, oblateness))
+    fits = np.concatenate(tables)
+    fits = fits[np.isfinite(fits[:, CHI2])]
+    fits = fits[fits[:, CHI2].argsort()]
+    speeds = np.linalg.norm(fits[:, 3:6], axis=1)
+    same = np.linalg.norm(fits[:, None, 3:6] - fits[:, 3:6], axis=2) < 2e-3 * speeds
+    return fits[~np.tril(same & (fits[:, None, REVOLUTIONS] == fits[:, REVOLUTIONS]), -1).any(axis=1)]
