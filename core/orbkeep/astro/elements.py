@@ -41,6 +41,13 @@ class Classical(NamedTuple):
         return self.a_km * (1 + self.e) - EARTH_RADIUS_KM
 
 
+def period_s(state: Array) -> float:
+    """Osculating; infinite for an unbound orbit."""
+    x, y, z, vx, vy, vz = np.asarray(state).tolist()
+    inverse_a = 2 / hypot(x, y, z) - (vx * vx + vy * vy + vz * vz) / MU_KM3_S2
+    return TWO_PI / sqrt(MU_KM3_S2 * inverse_a**3) if inverse_a > 0 else inf
+
+
 def classical(state: Array) -> Classical:
     x, y, z, vx, vy, vz = map(float, state)
     _, f, g, p, q, longitude = to_elements((x, y, z), (vx, vy, vz))

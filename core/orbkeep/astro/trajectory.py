@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from orbkeep.astro.atmosphere import NO_AIR, TOP_HEIGHT_KM, air_table
 from orbkeep.astro.constants import DAY_S, EARTH_RADIUS_KM
-from orbkeep.astro.elements import perigee_km, state_partials, to_elements
+from orbkeep.astro.elements import element_partials, perigee_km, state_partials, to_elements
 from orbkeep.astro.force_noise import level_sigmas, predicted_covariance
 from orbkeep.astro.frames import as_times
 from orbkeep.astro.integrator import Leg, Motion, integrate, read_leg
@@ -56,11 +56,20 @@ class Trajectory:
         """6×6 at each time, with the wandering of the forces allowed for."""
         orbit, times = self.orbit, self._times(times_s)
         if orbit.sgp4:
-            return _aged_covariances(self.states(times), orbit.sgp4.bstar, times - orbit.epoch_s)
+            return _aged_covariances(self.states(times), orbit.sgp4.bstar, times - orbit.epoch_s, True)
         errors = self._forces.radiation_error, self._forces.density_error, orbit.unmodelled_km_s2
         sigmas = level_sigmas(self._motion.ratios, *errors)
         legs = self._integrated(True)
         return self._checked(times, _covariances(*legs, orbit.epoch_s, times, full_covariance(orbit), sigmas))
+
+    def distributions(self, times_s: ArrayLike) -> tuple[Array, Array]:
+        """States, and covariances of the equinoctial elements, in which a large error stays nearly Gaussian."""
+        orbit, times = self.orbit, self._times(times_s)
+        if orbit.sgp4:
+            states = self.states(times)
+            return states, _aged_covariances(states, orbit.sgp4.bstar, times - orbit.epoch_s, False)
+        covariances, states = self.covariances(times), self.states(times)
+        return states, _in_elements(states, covariances)
 
     @cached_property
     def _motion(self) -> Motion:
@@ -127,7 +136,7 @@ def full_covariance(orbit: Orbit) -> Array:
         return np.array(orbit.covariance, float, order="C")
     covariance = np.eye(8) * _UNFITTED_RATIO_SIGMA_M2_KG**2
     if orbit.covariance is None:
-        covariance[:6, :6] = _aged_covariances(np.array([orbit.state], float), 0.0, np.zeros(1))[0]
+        covariance[:6, :6] = _aged_covariances(np.array([orbit.state], float), 0.0, np.zeros(1), True)[0]
     else:
         covariance[:6, :6] = orbit.covariance
     return covariance
@@ -165,11 +174,22 @@ def _covariances(before: Leg, after: Leg, epoch_s: float, times_s: Array, covari
 
 
 @kernel
-def _aged_covariances(states: Array, bstar: float, ages_s: Array) -> Array:
+def _aged_covariances(states: Array, bstar: float, ages_s: Array, cartesian: bool) -> Array:
     result = np.empty((len(states), 6, 6))
     for k in range(len(states)):
         elements = to_elements(vector(states[k], 0), vector(states[k], 3))
-        _put(result[k], transform(state_partials(elements), aged_covariance(elements, bstar, ages_s[k])))
+        covariance = aged_covariance(elements, bstar, ages_s[k])
+        _put(result[k], transform(state_partials(elements), covariance) if cartesian else covariance)
+    return result
+
+
+@kernel
+def _in_elements(states: Array, covariances: Array) -> Array:
+    result = np.empty((len(states), 6, 6))
+    for k in range(len(states)):
+        _put(result[k], transform(element_partials(states[k]), covariances[k]))
+        for i in range(6):  # Rounding must not make a nearly singular covariance indefinite.
+            result[k, i, i] *= 1 + 1e-9
     return result
 
 

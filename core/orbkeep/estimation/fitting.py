@@ -7,14 +7,11 @@ from math import ceil, isfinite, sqrt
 import numpy as np
 
 from orbkeep.astro.constants import EARTH_RADIUS_KM
-from orbkeep.astro.elements import classical, element_partials, elements_array, to_elements
+from orbkeep.astro.elements import classical, to_elements
 from orbkeep.astro.integrator import FUTURE_STRETCH_S, Motion
-from orbkeep.astro.kernel import kernel
-from orbkeep.astro.linear import cholesky, copy_into, inverse, transform
 from orbkeep.astro.sightings import TIME, sightings
 from orbkeep.astro.step import LEVELS
 from orbkeep.astro.trajectory import Trajectory, environment
-from orbkeep.astro.vectors import vector
 from orbkeep.errors import Decayed, NoOrbit
 from orbkeep.estimation.assessment import assess
 from orbkeep.estimation.design import track_abscissae
@@ -92,20 +89,5 @@ def _state_at(orbit: Orbit, time_s: float, forces: Forces) -> Array:
 
 
 def _prior_at(prior: Orbit, time_s: float, forces: Forces) -> Array:
-    path = Trajectory(prior, time_s, time_s, forces)
-    covariance = path.covariances(time_s)[0]
-    return gaussian_in_elements(path.states(time_s)[0], covariance)
-
-
-@kernel
-def gaussian_in_elements(state: Array, covariance: Array) -> Array:
-    """Seven rows: the equinoctial elements, then their precision."""
-    rows, factor = np.empty((7, 6)), transform(element_partials(state), covariance)
-    for k in range(6):  # Rounding must not make a nearly singular covariance indefinite.
-        factor[k, k] *= 1 + 1e-9
-    cholesky(factor)
-    precision = inverse(factor)
-    copy_into(rows[0], elements_array(to_elements(vector(state, 0), vector(state, 3))))
-    for k in range(6):
-        copy_into(rows[1 + k], precision[k])
-    return rows
+    (state,), (covariance,) = Trajectory(prior, time_s, time_s, forces).distributions(time_s)
+    return np.vstack([to_elements(tuple(state[:3]), tuple(state[3:])), np.linalg.inv(covariance)])

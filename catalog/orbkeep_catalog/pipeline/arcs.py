@@ -1,0 +1,70 @@
+"""Which of an object's tracks a fit covers, and what prior it gets."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from orbkeep import Orbit, SpaceObject, Track
+from orbkeep.astro.constants import DAY_S
+from orbkeep.astro.elements import period_s
+from orbkeep.registry import Registry
+from orbkeep_catalog.pipeline import methods
+from orbkeep_catalog.pipeline.methods import Solved
+
+MOST_TRACKS = 60
+# The span stretches to hold this many tracks, so that a rarely seen object keeps a good orbit.
+_WANTED_TRACKS = 10
+# Drag makes old tracks of a low orbit dear and nearly worthless.
+_USUAL_REVOLUTIONS, _MOST_REVOLUTIONS = 80, 400
+_LONGEST_SPAN_S = 150 * DAY_S
+_PRIOR_TRACKS = 6
+# With fewer tracks than this in reach, the previous orbit has to stand in for the older ones.
+_SELF_SUFFICIENT_TRACKS = 3
+
+
+class Held(NamedTuple):
+    """An object with its latest tracks, and the ids of those that an analyst has pinned to it."""
+
+    object: SpaceObject
+    tracks: tuple[Track, ...]
+    pinned: frozenset[int] = frozenset()
+
+
+def in_time_order(tracks: Iterable[Track]) -> tuple[Track, ...]:
+    return tuple(sorted(tracks, key=lambda track: (track.start_s, track.id)))
+
+
+def on_current_arc(each: SpaceObject, tracks: Iterable[Track]) -> tuple[Track, ...]:
+    return in_time_order(track for track in tracks if each.arc_start_s is None or track.start_s >= each.arc_start_s)
+
+
+def fitted_tracks(each: SpaceObject, tracks: Iterable[Track], span_days: float) -> tuple[Track, ...]:
+    arc = on_current_arc(each, tracks)[-MOST_TRACKS:]
+    if not arc or arc[-1].end_s - arc[0].start_s < min(span_days * DAY_S, _USUAL_REVOLUTIONS * 5000):
+        return arc
+    turn_s = period_s(each.orbit.state)
+    usual_s = min(span_days * DAY_S, _USUAL_REVOLUTIONS * turn_s)
+    longest_s = max(min(_MOST_REVOLUTIONS * turn_s, _LONGEST_SPAN_S), usual_s)
+    return tuple(
+        track
+        for later, track in zip(range(len(arc), 0, -1), arc, strict=True)
+        if arc[-1].end_s - track.start_s <= (longest_s if later <= _WANTED_TRACKS else usual_s)
+    )
+
+
+def prior_of(each: SpaceObject, tracks: Sequence[Track]) -> Orbit | None:
+    """An orbit that owes nothing to these tracks, while they are too few to do without one."""
+    first_s, imported = tracks[0].start_s, each.imported_orbit
+    if len(tracks) < _SELF_SUFFICIENT_TRACKS and each.track_count and each.orbit.epoch_s < first_s:
+        return each.orbit
+    if imported and len(tracks) < _PRIOR_TRACKS and (each.arc_start_s is None or imported.epoch_s >= each.arc_start_s):
+        return imported
+    return None
+
+
+def fit_object(
+    registry: Registry, each: SpaceObject, tracks: Iterable[Track], guess: Orbit | None = None
+) -> Solved | None:
+    chosen = fitted_tracks(each, tracks, registry.settings.update.fit_span_days)
+    if not chosen:
+        return None
+    return methods.refine(registry, guess or each.orbit, chosen, prior_of(each, chosen))

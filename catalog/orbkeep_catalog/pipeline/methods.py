@@ -1,0 +1,151 @@
+"""The hooks as the stages call them: in the configured order, with what a plugin returns checked."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from math import isfinite
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from orbkeep import Fit, Identity, Link, Match, NoOrbit, Orbit, OrbkeepError, Root, SpaceObject, Track, Unsuitable
+from orbkeep.errors import BadInput, Decayed, PluginFailed
+from orbkeep.estimation.stack import Shared
+from orbkeep.registry import Plugin, Registry
+from orbkeep_catalog.pipeline.records import Failure
+
+ItemT = TypeVar("ItemT")
+ResultT = TypeVar("ResultT")
+
+_MOST_ROOTS = 4
+
+
+class Solved(NamedTuple):
+    """A fit, with the tracks that it was given, in time order, and the plugin that made it."""
+
+    fit: Fit
+    tracks: tuple[Track, ...]
+    plugin: str
+
+    @property
+    def credible(self) -> bool:
+        return not self.fit.objection
+
+
+def refine(registry: Registry, guess: Orbit, tracks: Sequence[Track], prior: Orbit | None = None) -> Solved | None:
+    ordered = tuple(sorted(tracks, key=lambda track: (track.start_s, track.id)))
+    for plugin in registry.for_hook("refinement"):
+        try:
+            fit = _call(plugin, "refine", guess=guess, tracks=ordered, prior=prior)
+        except Unsuitable:
+            continue
+        except NoOrbit:
+            return None
+        _require(
+            plugin, isinstance(fit, Fit) and len(fit.residuals) == len(ordered), "no Fit with each track's residual"
+        )
+        _require(plugin, _is_sound(fit.orbit) and isfinite(fit.log_evidence), "a fit that holds NaN")
+        return Solved(fit, ordered, plugin.name)
+    return None
+
+
+def first_orbits(registry: Registry, tracks: Sequence[Track], guess: Orbit | None) -> Iterator[tuple[str, list[Orbit]]]:
+    """Each plugin's best roots in turn, with its name."""
+    for hook, function in (("period_fit", "fit_period"), ("iod", "initial_orbit")):
+        for plugin in registry.for_hook(hook):
+            try:
+                roots = _listed(plugin, Root, _call(plugin, function, tracks=tracks, guess=guess))
+            except NoOrbit:
+                continue
+            _require(plugin, all(_is_sound(root.orbit) for root in roots), "a root that holds NaN")
+            yield plugin.name, [root.orbit for root in roots[:_MOST_ROOTS]]
+
+
+def associate(registry: Registry, tracks: Shared[Track], orbits: Sequence[Orbit]) -> list[Match]:
+    matches: list[Match] = []
+    for plugin in registry.for_hook("association"):
+        taken = {match.track for match in matches}
+        for match in _listed(plugin, Match, _call(plugin, "associate", tracks=tracks, orbits=orbits)):
+            sound = 0 <= match.track < len(tracks) and 0 <= match.orbit < len(orbits) and isfinite(match.log_odds)
+            _require(plugin, sound, "a match that holds NaN or names no track or orbit")
+            if match.track not in taken:
+                matches.append(match)
+    return matches
+
+
+def link(plugin: Plugin, tracks: Shared[Track], seeds: Sequence[int]) -> list[Link]:
+    links = _listed(plugin, Link, _call(plugin, "link", tracks=tracks, seeds=seeds))
+    for each in links:
+        named = each.tracks and min(each.tracks) >= 0 and max(each.tracks) < len(tracks)
+        _require(plugin, bool(named) and isfinite(each.log_evidence), "a link that holds NaN or names no track")
+    return links
+
+
+def identify(
+    registry: Registry, new: Sequence[SpaceObject], known: Sequence[SpaceObject]
+) -> list[tuple[Identity, str]]:
+    found = []
+    for plugin in registry.for_hook("identification"):
+        for each in _listed(plugin, Identity, _call(plugin, "identify", new=new, known=known)):
+            sound = 0 <= each.new < len(new) and 0 <= each.known < len(known) and isfinite(each.log_odds)
+            _require(plugin, sound, "an identity that holds NaN or names no object")
+            found.append((replace(each, log_odds=float(each.log_odds)), plugin.name))
+    return found
+
+
+def isolating(
+    work: Callable[[Sequence[ItemT]], list[ResultT]], items: Sequence[ItemT], subject: Callable[[ItemT], str]
+) -> tuple[list[ResultT], list[Failure]]:
+    """Do the work on a batch. If a plugin fails, halve the batch until the items that it fails on stand alone."""
+    try:
+        return work(items), []
+    except PluginFailed as error:
+        if len(items) == 1:
+            return [], [Failure(error.plugin, subject(items[0]), error.cause)]
+    first, second = (isolating(work, half, subject) for half in (items[: len(items) // 2], items[len(items) // 2 :]))
+    return first[0] + second[0], first[1] + second[1]
+
+
+def named(tracks: Sequence[Track]) -> str:
+    return ("tracks " if tracks[1:] else "track ") + ", ".join(
+        f"{track.sensor.name}:{track.label}" for track in tracks[:3]
+    )
+
+
+def batches(items: Sequence[ItemT], size: int) -> list[Sequence[ItemT]]:
+    return [items[first : first + size] for first in range(0, len(items), size)]
+
+
+def _call(plugin: Plugin, function: str, **arguments: Any) -> Any:
+    try:
+        return plugin.call(function, **arguments)
+    except Decayed as error:
+        if function in ("refine", "initial_orbit", "fit_period"):
+            raise NoOrbit(str(error)) from None
+        raise PluginFailed(plugin.name, str(error)) from None
+    except (BadInput, PluginFailed):
+        raise
+    except OrbkeepError as error:
+        if isinstance(error, NoOrbit) and function in ("refine", "initial_orbit", "fit_period"):
+            raise
+        raise PluginFailed(plugin.name, str(error)) from None
+
+
+def _listed(plugin: Plugin, kind: type[ResultT], answer: Any) -> list[ResultT]:
+    sound = isinstance(answer, list | tuple) and all(isinstance(each, kind) for each in answer)
+    _require(plugin, sound, f"no list of {kind.__name__}")
+    return list(answer)
+
+
+def _is_sound(orbit: Orbit) -> bool:
+    if not isinstance(orbit, Orbit) or np.shape(orbit.state) != (6,):
+        return False
+    if orbit.covariance is not None and np.shape(orbit.covariance) not in ((6, 6), (8, 8)):
+        return False
+    arrays = (each for each in (orbit.state, orbit.covariance, orbit.force_history) if each is not None)
+    ratios = orbit.radiation_area_to_mass_m2_kg + orbit.drag_area_to_mass_m2_kg
+    return isfinite(orbit.epoch_s + ratios + orbit.unmodelled_km_s2 + sum(np.add.reduce(each, None) for each in arrays))
+
+
+def _require(plugin: Plugin, holds: bool, fault: str) -> None:
+    if not holds:
+        raise PluginFailed(plugin.name, f"it returned {fault}")

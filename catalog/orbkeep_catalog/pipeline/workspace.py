@@ -1,0 +1,148 @@
+"""The catalog as an update sees it while it works. Every change passes through here, and so into the Changes."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from math import isnan, log, nan
+from typing import Any
+
+import numpy as np
+
+from orbkeep import Event, Orbit, SpaceObject, Track
+from orbkeep.astro.elements import period_s
+from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, Held, in_time_order, on_current_arc
+from orbkeep_catalog.pipeline.methods import Solved
+from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Records, Verdict
+from orbkeep_catalog.pipeline.workers import Workers
+
+_FEWEST_STRANGERS = 20
+
+
+class Workspace:
+    def __init__(self, records: Records, workers: Workers) -> None:
+        self.workers, self.settings = workers, workers.registry.settings.update
+        self.changes, self.rulings, self.now_s = Changes(), records.rulings(), records.now_s()
+        self.objects = {each.number: each for each in records.objects()}
+        # Uncorrelated tracks that are in play, and the latest fit of each object that this update has fitted.
+        self.free: dict[int, Track] = {}
+        self.solved: dict[int, Solved] = {}
+        self._records, self._stored = records, set(self.objects)
+        self._tracks: dict[int, tuple[Track, ...]] = {}
+        self._numbers_given = 0
+
+    @property
+    def margin(self) -> float:
+        """The log odds that a decision needs."""
+        return log(self.settings.certainty / (1 - self.settings.certainty))
+
+    def log_strangers(self) -> float:
+        """The log of how many uncatalogued objects a track could be from. Each free track could be one."""
+        return log(max(len(self.free), _FEWEST_STRANGERS))
+
+    def open_night(self, night: Iterable[Track], archive: Iterable[Track]) -> None:
+        """Bring a night's tracks into play, and the stored archive around it, less what this update has placed."""
+        for track in (*night, *archive):
+            if self.changes.placements.get(track.id) is None:
+                self.free.setdefault(track.id, track)
+
+    def held(self, numbers: Collection[int]) -> list[Held]:
+        missing = [number for number in numbers if number not in self._tracks]
+        if missing:
+            loaded = self._records.tracks_of(missing, MOST_TRACKS)
+            self._tracks |= {number: tuple(loaded[number]) for number in missing}
+        pinned = self.rulings.pinned
+        return [
+            Held(self.objects[number], tracks, frozenset(track.id for track in tracks if track.id in pinned))
+            for number in numbers
+            for tracks in [self._tracks[number]]
+        ]
+
+    def allows(self, tracks: Iterable[Track], number: int) -> bool:
+        return not any((track.id, number) in self.rulings.barred for track in tracks)
+
+    def create(self, orbits: Sequence[Orbit]) -> list[int]:
+        numbers = self._records.free_numbers(self._numbers_given + len(orbits))[self._numbers_given :] if orbits else []
+        self._numbers_given += len(orbits)
+        for number, orbit in zip(numbers, orbits, strict=True):
+            self.objects[number], self._tracks[number] = SpaceObject(number, orbit, "provisional"), ()
+        return numbers
+
+    def attach(self, number: int, track: Track, verdict: Verdict) -> None:
+        self._set_tracks(number, (*self._tracks[number], track), 1)
+        self.free.pop(track.id, None)
+        self.changes.placements[track.id], self.changes.verdicts[track.id] = number, verdict
+
+    def release(self, number: int, tracks: Sequence[Track], reason: str) -> None:
+        """Send tracks back to the archive."""
+        if not tracks:
+            return
+        ids = {track.id for track in tracks}
+        self._set_tracks(number, (track for track in self._tracks[number] if track.id not in ids), -len(ids))
+        for track in tracks:
+            self.free[track.id], self.changes.placements[track.id] = track, None
+            self.changes.verdicts[track.id] = Verdict(f"taken back from {number}: {reason}")
+            self.changes.residuals.pop(track.id, None)
+        self.record("detached", number, tracks, f"{len(tracks)} taken back: {reason}")
+
+    def adopt(self, number: int, solved: Solved) -> None:
+        """Make a fit the object's orbit."""
+        fit, self.solved[number] = solved.fit, solved
+        ids = tuple(track.id for track in solved.tracks)
+        self.changes.versions[number] = OrbitVersion(fit.orbit, ids, solved.plugin, fit.rms_sigma)
+        self.changes.residuals.update(zip(ids, fit.residuals, strict=True))
+        mags = np.concatenate([track.points["mag"] for track in solved.tracks[-10:]])
+        mags = np.sort(mags[~np.isnan(mags)])
+        self.change(number, orbit=fit.orbit, mag=float(mags[len(mags) // 2]) if len(mags) else self.objects[number].mag)
+
+    def revert(self, number: int) -> None:
+        """Give an imported object its imported orbit back."""
+        orbit = self.objects[number].imported_orbit
+        if orbit and orbit is not self.objects[number].orbit:
+            self.solved.pop(number, None)
+            self.changes.versions[number] = OrbitVersion(orbit, (), "import", nan)
+            self.change(number, orbit=orbit)
+
+    def change(self, number: int, /, **fields: Any) -> None:
+        self.objects[number] = self.changes.objects[number] = replace(self.objects[number], **fields)
+
+    def dissolve(self, number: int, reason: str) -> None:
+        (held,) = self.held([number])
+        self.release(number, held.tracks, reason)
+        self.record("dissolved", number, held.tracks, f"dissolved: {reason}")
+        self._retire(number, None)
+
+    def absorb(self, number: int, other: int, verdict: Verdict) -> None:
+        """Move another object's tracks to this one, and retire it."""
+        _, held = self.held([number, other])
+        for track in held.tracks:
+            self.attach(number, track, verdict)
+        self._retire(other, number)
+
+    def record(self, kind: str, number: int, tracks: Iterable[Track], summary: str, **evidence: Any) -> None:
+        evidence = {name: value for name, value in evidence.items() if not (isinstance(value, float) and isnan(value))}
+        ids = tuple(track.id for track in tracks)
+        self.changes.events.append(Event(kind, self.now_s, number, ids, {"summary": summary, **evidence}))
+
+    def is_secure(self, held: Held) -> bool:
+        """Whether the object's tracks are past competing for."""
+        arc = on_current_arc(held.object, held.tracks)
+        return bool(held.pinned) or len(arc) < len(held.tracks) or len(arc) >= self.settings.secure_tracks
+
+    def revolutions(self, held: Held) -> int:
+        """On how many revolutions the object was measured."""
+        turn_s = period_s(held.object.orbit.state)
+        return len({(track.start_s - held.tracks[0].start_s) // turn_s for track in held.tracks})
+
+    def _set_tracks(self, number: int, tracks: Iterable[Track], more: int) -> None:
+        kept = self._tracks[number] = in_time_order(tracks)
+        last_seen_s = max((track.end_s for track in kept), default=None)
+        self.change(number, track_count=self.objects[number].track_count + more, last_seen_s=last_seen_s)
+
+    def _retire(self, number: int, heir: int | None) -> None:
+        for table in (self.objects, self._tracks, self.solved, self.changes.objects, self.changes.versions):
+            table.pop(number, None)
+        if number in self._stored:
+            self.changes.retired[number] = heir
+            return
+        # No one has seen an object that this same update made, so it leaves no trace.
+        self.changes.events = [event for event in self.changes.events if event.object_number != number]
+        self.changes.retired |= {old: heir for old, later in self.changes.retired.items() if later == number}

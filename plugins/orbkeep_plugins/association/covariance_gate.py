@@ -1,0 +1,127 @@
+"""Matches a track to an orbit by the likelihood of its attributable under the orbit's covariance.
+
+The test is a small fit, not a linear gate, so it holds when the object may be degrees along its path.
+"""
+
+from collections.abc import Sequence
+from math import inf, isnan, log, sqrt
+
+import numpy as np
+from pydantic import Field
+
+from orbkeep import Forces, Match, Orbit, Section, Track, hookimpl
+from orbkeep.astro.constants import EARTH_RADIUS_KM
+from orbkeep.astro.elements import (
+    advanced,
+    as_elements,
+    elements_array,
+    state_partials,
+    step_share,
+    to_elements,
+    to_state,
+)
+from orbkeep.astro.kernel import kernel
+from orbkeep.astro.linear import cholesky, inverse, solve
+from orbkeep.astro.measurement import compare
+from orbkeep.astro.sightings import KINDS, POSITION, TIME
+from orbkeep.astro.vectors import add, norm, subtract, vector
+from orbkeep.estimation.analytic_fit import add_attributable, chain, measured_count
+from orbkeep.estimation.lone_track import BACKGROUND
+from orbkeep.estimation.priors import add_orbit_prior, prior_chi2, tail_scale
+from orbkeep.estimation.series import normal_deviate
+from orbkeep.estimation.stack import stack
+from orbkeep.model import Array
+from orbkeep_plugins.association.screen import reach, schedule, screen
+
+
+class Settings(Section):
+    fitted_gate_sigma: float = Field(7.0, gt=0)
+    """How many sigmas from a fitted orbit a track may lie."""
+    imported_gate_sigma: float = Field(15.0, gt=0)
+    """The same for a TLE, whose stated error is only typical."""
+    reach_revolutions: float = Field(600.0, gt=0)
+    """An orbit is not carried further than this from its epoch. Identification covers longer gaps."""
+
+
+@hookimpl
+def associate(tracks: Sequence[Track], orbits: Sequence[Orbit], forces: Forces, settings: Settings) -> list[Match]:
+    summaries, lone = stack(tracks)
+    plan, matches = schedule(tracks), []
+    for index, orbit in enumerate(orbits):
+        if not (covered := reach(orbit, plan, settings.reach_revolutions, forces)):
+            continue
+        gate_sigma = settings.imported_gate_sigma if orbit.sgp4 else settings.fitted_gate_sigma
+        near = screen(plan, summaries, covered.first, *covered.path.distributions(covered.knots_s), gate_sigma)
+        if not len(near):
+            continue
+        times_s = summaries[near, :, TIME]
+        at_middles, at_nodes = covered.path.distributions(times_s[:, 1]), covered.path.states(times_s.ravel())
+        results = _test_all(summaries, near, *at_middles, at_nodes, gate_sigma)
+        for track, (log_likelihood, distance_sigma) in zip(near.tolist(), results.tolist(), strict=True):
+            if log_likelihood > -inf:
+                matches.append(Match(track, index, log_likelihood - float(lone[track, BACKGROUND]), distance_sigma))
+    return matches
+
+
+@kernel
+def _test_all(
+    summaries: Array, near: Array, states: Array, covariances: Array, nodes: Array, gate_sigma: float
+) -> Array:
+    results = np.empty((len(near), 2))
+    for k in range(len(near)):
+        results[k, 0], results[k, 1] = _test(summaries[near[k]], states[k], covariances[k], nodes[3 * k :], gate_sigma)
+    return results
+
+
+@kernel
+def _test(summary: Array, state: Array, covariance: Array, nodes: Array, gate_sigma: float) -> tuple[float, float]:
+    """The log likelihood, −∞ outside the gate, and the distance as a normal deviate."""
+    factor = covariance.copy()
+    log_spread = cholesky(factor)
+    if isnan(log_spread):
+        return -inf, inf
+    predicted, precision = to_elements(vector(state, 0), vector(state, 3)), inverse(factor)
+    centre, elements, measured = elements_array(predicted), elements_array(predicted), measured_count(summary)
+    compared, rows, scale, tail_cost = np.empty((KINDS, 7)), np.empty((3, KINDS, 7)), 1.0, 0.0
+    for iteration in range(12):
+        range_km = radius_km = 0.0
+        for node in range(3):
+            # The true path, moved by the Keplerian difference that the change of elements makes.
+            span_s = summary[node, TIME] - summary[1, TIME]
+            moved = advanced(as_elements(elements), elements[0] * span_s)
+            new, old = to_state(moved), to_state(advanced(predicted, predicted[0] * span_s))
+            position_km = add(vector(nodes[node], 0), subtract(new[0], old[0]))
+            compare(summary[node], position_km, add(vector(nodes[node], 3), subtract(new[1], old[1])), compared)
+            partials = state_partials(moved)
+            for i in range(6):
+                partials[i, 0] += span_s * partials[i, 5]
+            chain(compared, partials, rows[node])
+            range_km, radius_km = norm(subtract(position_km, vector(summary[node], POSITION))), norm(position_km)
+        # That difference leaves out J2, which tells once the object has been moved far.
+        error_km = 15 * (EARTH_RADIUS_KM / radius_km) ** 2 * min(abs(elements[5] - centre[5]), 1.0)
+        information, step = np.zeros((6, 6)), np.zeros(6)
+        chi2, widening = add_attributable(summary, rows, range_km, error_km, error_km * 1e-3, information, step)
+        chi2 += add_orbit_prior(centre, precision, scale, elements, information, step)
+        log_information = cholesky(information)
+        fall = solve(information, step)
+        if (
+            isnan(log_information)
+            or isnan(fall)
+            or chi2 - fall > 200 + gate_sigma**2 + 1e-3 * chi2 + 1e4 / 4**iteration
+        ):
+            break
+        share = step_share(elements, step)
+        for k in range(6):
+            elements[k] += share * step[k]
+        distance = prior_chi2(centre, precision, elements, step)
+        wanted, wanted_cost = tail_scale(distance, min(measured * 2 / 3, 6.0))
+        if share == 1 and fall < 1 + iteration and abs(log(wanted / scale)) < 0.3:
+            misfit = max(chi2 - fall - distance / scale, 0.0)
+            if distance > gate_sigma**2 or misfit > 10 * (measured + 2):
+                break
+            # A bad point that passed for curvature must not lose the track: the numerical fit will see it.
+            forgiven = max(misfit - 3 * measured, 0.0) * 0.8
+            cost = chi2 - fall - forgiven + tail_cost + widening + log_information + log_spread + 6 * log(scale)
+            return -cost / 2, max(normal_deviate(misfit + distance, measured), sqrt(distance / 6))
+        scale, tail_cost = wanted, wanted_cost
+    return -inf, inf

@@ -1,0 +1,133 @@
+"""Finds, for one orbit, the few tracks among thousands that are worth a proper test."""
+
+from collections.abc import Sequence
+from math import inf, isnan, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from orbkeep import Forces, Orbit, Track
+from orbkeep.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2
+from orbkeep.astro.elements import Elements, advanced, perigee_km, period_s, semi_major_axis_km, to_elements, to_state
+from orbkeep.astro.kernel import kernel
+from orbkeep.astro.sightings import DIRECTION, POSITION, RANGE, TIME
+from orbkeep.astro.trajectory import LONGEST_SPAN_DAYS, Trajectory
+from orbkeep.astro.vectors import Vector, add_scaled, dot, norm, scale, subtract, unit, vector
+from orbkeep.estimation.attributable import COVARIANCE, has_direction_and_rate
+from orbkeep.estimation.lone_track import chord, chord_time_s
+from orbkeep.estimation.stack import once_per_list, stack
+from orbkeep.model import Array
+
+# Between knots an orbit is taken as Keplerian.
+_KNOT_S = 7200.0
+_STRAIGHT_KM = 100.0
+_TIME, _OBSERVER, _DIRECTION, _RANGE, _ANGLE_REACH = 0, 1, 4, 7, 8
+
+
+class Schedule(NamedTuple):
+    """Tracks in time order: their indices, a compact row each, and the knots, with the first track of each."""
+
+    order: Array
+    rows: Array
+    knots_s: Array
+    firsts: Array
+
+
+@once_per_list
+def schedule(tracks: Sequence[Track]) -> Schedule:
+    summaries = stack(tracks).summaries
+    order = np.argsort(summaries[:, 0, TIME], kind="stable")
+    nodes = summaries[order, 0]
+    columns = [TIME, *range(POSITION, POSITION + 3), *range(DIRECTION, DIRECTION + 3), RANGE]
+    rows = np.column_stack([nodes[:, columns], 6 * np.sqrt(nodes[:, COVARIANCE])])
+    _, firsts = np.unique(rows[:, _TIME] // _KNOT_S, return_index=True)
+    firsts = np.append(firsts, len(rows))
+    return Schedule(
+        order, np.ascontiguousarray(rows), (rows[firsts[:-1], _TIME] + rows[firsts[1:] - 1, _TIME]) / 2, firsts
+    )
+
+
+class Reach(NamedTuple):
+    """An orbit's path, and the knots from `first` on that it covers."""
+
+    path: Trajectory
+    first: int
+    knots_s: Array
+
+
+def reach(orbit: Orbit, plan: Schedule, most_revolutions: float, forces: Forces) -> Reach | None:
+    """None if no track lies within so many revolutions of the orbit's epoch."""
+    span_s = min(most_revolutions * period_s(orbit.state), 0.45 * LONGEST_SPAN_DAYS * 86400)
+    first, end = plan.knots_s.searchsorted((orbit.epoch_s - span_s, orbit.epoch_s + span_s))
+    if first >= end:
+        return None
+    knots_s = plan.knots_s[first:end]
+    # An attributable may be hours long if its track has few points.
+    path = Trajectory(orbit, knots_s[0] - _KNOT_S, knots_s[-1] + 3 * _KNOT_S, forces, strict=False)
+    return Reach(path, int(first), knots_s)
+
+
+@kernel
+def screen(plan: Schedule, summaries: Array, first: int, states: Array, covariances: Array, sigmas: float) -> Array:
+    """The tracks that lie within so many sigmas of an orbit, given at the knots from `first` on."""
+    found, count = np.empty(len(plan.rows), np.int64), 0
+    for k in range(len(states)):
+        elements, spread = to_elements(vector(states[k], 0), vector(states[k], 3)), covariances[k]
+        n, e = elements[0], sqrt(elements[1] ** 2 + elements[2] ** 2)
+        if isnan(n):
+            continue
+        turn = sigmas * (sqrt(spread[5, 5]) + sqrt(spread[0, 0]) * _KNOT_S / 2)
+        shape = spread[0, 0] / n**2 + 3 * (spread[1, 1] + spread[2, 2]) + 3 * (spread[3, 3] + spread[4, 4])
+        bulge_km = 2 + 120 * (EARTH_RADIUS_KM / perigee_km(elements)) ** 4 * (1 + 4 * e)
+        wide_km = sigmas * semi_major_axis_km(n) * sqrt(shape) + bulge_km
+        base_s, until_s, near_km = -inf, -inf, 0.0
+        position = velocity = (0.0, 0.0, 0.0)
+        for index in range(plan.firsts[first + k], plan.firsts[first + k + 1]):
+            row, knot_s = plan.rows[index], plan.knots_s[first + k]
+            if row[_TIME] > until_s:
+                base_s = row[_TIME]
+                position, velocity = to_state(advanced(elements, n * (base_s - knot_s)))
+                until_s = base_s + norm(position) * sqrt(1.5 * _STRAIGHT_KM / MU_KM3_S2)
+                near_km = wide_km + _STRAIGHT_KM + turn / n * norm(velocity) * (1 + 4 * e * min(turn, 1.0))
+            line = subtract(add_scaled(position, velocity, row[_TIME] - base_s), vector(row, _OBSERVER))
+            depth_km, square = dot(line, vector(row, _DIRECTION)), dot(line, line)
+            # NaN, for what was not measured, fails each of these tests and so passes the track.
+            if square - max(depth_km, 0.0) ** 2 > (near_km + row[_ANGLE_REACH] * abs(depth_km)) ** 2:
+                continue
+            if abs(sqrt(square) - row[_RANGE]) > near_km:
+                continue
+            summary = summaries[plan.order[index]]
+            if not has_direction_and_rate(summary) or _moves_alike(summary, elements, knot_s, turn, wide_km):
+                found[count], count = plan.order[index], count + 1
+    return found[:count].copy()
+
+
+@kernel
+def _across(a: Vector, direction: Vector) -> Vector:
+    return add_scaled(a, direction, -dot(a, direction))
+
+
+@kernel
+def _moves_alike(summary: Array, elements: Elements, epoch_s: float, turn: float, wide_km: float) -> bool:
+    """Slide the object along its orbit to the line of sight, and compare place and rate there."""
+    direction, rate, observer_km, observer_km_s = chord(summary)
+    n, half_s, shift = elements[0], (summary[2, TIME] - summary[0, TIME]) / 2, 0.0
+    start = n * (chord_time_s(summary) - epoch_s)
+    for _ in range(5):
+        position, velocity = to_state(advanced(elements, start + shift))
+        miss, heading = _across(subtract(position, observer_km), direction), _across(velocity, direction)
+        step = min(max(-n * dot(miss, heading) / dot(heading, heading), -0.4), 0.4)
+        step = min(max(shift + step, -turn), turn) - shift
+        if abs(step) / n * norm(velocity) < 0.2 * wide_km:
+            break
+        shift += step
+    line, relative = subtract(position, observer_km), subtract(velocity, observer_km_s)
+    range_km, pace = norm(line), norm(velocity) / norm(position)
+    noise = 6 * sqrt(summary[0, COVARIANCE] + summary[2, COVARIANCE + 2])
+    # The chord cuts the corner of the path on the sky.
+    bend = (max(norm(relative) / range_km, pace) * half_s) ** 2
+    if dot(line, direction) < 0 or norm(miss) > 1.3 * wide_km + range_km * (noise + bend):
+        return False
+    computed = scale(_across(relative, unit(line)), 1 / range_km)
+    slack = norm(computed) * (0.01 + bend) + 2 * wide_km / range_km * (pace + norm(relative) / range_km)
+    return norm(subtract(computed, rate)) < slack + noise / (2 * half_s)

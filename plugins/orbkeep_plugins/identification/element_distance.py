@@ -1,0 +1,47 @@
+"""Recognises an object that has only coasted, by the distance between elements in units of their covariance.
+
+Each orbit is carried to the other's epoch, since either may be the one that knows the period and the forces.
+"""
+
+from collections.abc import Sequence
+from math import inf, log
+
+import numpy as np
+from pydantic import Field
+
+from orbkeep import Forces, Identity, Orbit, Section, SpaceObject, hookimpl
+from orbkeep_plugins.identification.comparison import candidates, difference, gaussians, log_chance, log_likelihood
+
+
+class Settings(Section):
+    fitted_gate_sigma: float = Field(12.0, gt=0)
+    """How many sigmas a new orbit may lie from a fitted one."""
+    imported_gate_sigma: float = Field(25.0, gt=0)
+    """The same for a TLE, whose stated error is only typical."""
+
+
+@hookimpl
+def identify(
+    new: Sequence[SpaceObject], known: Sequence[SpaceObject], forces: Forces, settings: Settings
+) -> list[Identity]:
+    identities = []
+    for index, each in enumerate(new):
+        for other, orbit in candidates(each, known, 0.0):
+            gate_sigma = settings.imported_gate_sigma if orbit.sgp4 else settings.fitted_gate_sigma
+            if (log_odds := _log_odds(each.orbit, orbit, gate_sigma, forces)) > 0:
+                identities.append(Identity(index, other, log_odds))
+    return identities
+
+
+def _log_odds(new: Orbit, known: Orbit, gate_sigma: float, forces: Forces) -> float:
+    times_s = np.array([new.epoch_s, known.epoch_s])
+    own, other = gaussians(new, times_s, forces), gaussians(known, times_s, forces)
+    best = -inf
+    for k in range(2):
+        value, chi2 = log_likelihood(
+            difference(own.states[k], other.states[k]), own.covariances[k] + other.covariances[k]
+        )
+        if chi2 < gate_sigma**2:
+            chance = log_chance(own.states[k], own.covariances[k], other.states[k], other.covariances[k])
+            best = max(best, value - chance - log(2))
+    return best

@@ -1,0 +1,119 @@
+"""Recognises an object across one impulse: at some time between the two orbits, they differ in velocity alone."""
+
+from collections.abc import Sequence
+from math import exp, inf, log
+
+import numpy as np
+from pydantic import Field
+
+from orbkeep import Forces, Identity, Manoeuvre, Orbit, Section, SpaceObject, hookimpl
+from orbkeep.astro.constants import DAY_S, EARTH_RATE_RAD_S
+from orbkeep.astro.elements import classical, element_partials
+from orbkeep.astro.kernel import kernel
+from orbkeep.astro.linear import solve
+from orbkeep.astro.vectors import cross, dot, norm, unit, vector
+from orbkeep.estimation.population import log_sum
+from orbkeep.model import Array
+from orbkeep_plugins.identification.comparison import (
+    Gaussians,
+    candidates,
+    difference,
+    gaussians,
+    log_chance,
+    log_likelihood,
+)
+
+# Kinds of burn: their share, then sigmas of the radial, along-track and normal impulse in km/s.
+_BURNS = np.array([[0.4, 2e-5, 2e-4, 2e-5], [0.3, 1e-4, 1e-4, 2e-3], [0.2, 1e-3, 1e-3, 1e-3], [0.1, 1e-2, 1e-2, 1e-2]])
+_TIMES_A_REVOLUTION, _MOST_TIMES = 48, 600
+# Tracks just after a small burn still fit the old orbit, and bend it.
+_OVERLAP_S = DAY_S
+_MOST_CHI2 = 150.0
+
+
+class Settings(Section):
+    largest_delta_v_m_s: float = Field(10.0, gt=0)
+    """Orbits further apart than this impulse are not compared."""
+    stationed_per_day: float = Field(0.1, gt=0)
+    """How often an object on a geostationary station is expected to manoeuvre."""
+    others_per_day: float = Field(0.003, gt=0)
+    """The same for any other object."""
+    longest_gap_days: float = Field(45.0, gt=0)
+    """The longest time between the two orbits."""
+
+
+@hookimpl
+def identify(
+    new: Sequence[SpaceObject], known: Sequence[SpaceObject], forces: Forces, settings: Settings
+) -> list[Identity]:
+    identities = []
+    for index, each in enumerate(new):
+        for other, orbit in candidates(each, known, settings.largest_delta_v_m_s / 1e3):
+            # An object that is still seen on its old orbit has not left it.
+            if 0.1 < abs(each.orbit.epoch_s - orbit.epoch_s) / DAY_S < settings.longest_gap_days:
+                log_odds, burn = _compare(each.orbit, orbit, forces, settings)
+                if log_odds > 0:
+                    identities.append(Identity(index, other, log_odds, burn))
+    return identities
+
+
+def _compare(new: Orbit, known: Orbit, forces: Forces, settings: Settings) -> tuple[float, Manoeuvre | None]:
+    before, after = sorted((known, new), key=lambda orbit: orbit.epoch_s)
+    shape = classical(before.state)
+    start_s = before.epoch_s - (0 if before.sgp4 else min(_OVERLAP_S, 2 * shape.period_s))
+    count = int(min(_TIMES_A_REVOLUTION * (after.epoch_s - start_s) / shape.period_s + 2, _MOST_TIMES))
+    times_s, step_s = np.linspace(start_s, after.epoch_s, count, retstep=True)
+    early, late = gaussians(before, times_s, forces), gaussians(after, times_s, forces)
+    total, results = _scan(early, late, float(step_s))
+    if total == -inf:
+        return total, None
+    stationed = abs(shape.period_s * EARTH_RATE_RAD_S / (2 * np.pi) - 1) < 1e-3 and shape.e < 0.003
+    chance = 1 - exp(
+        -(settings.stationed_per_day if stationed else settings.others_per_day) * (after.epoch_s - start_s) / DAY_S
+    )
+    best = int(results[:, 0].argmax())
+    own, other = (late, early) if after is new else (early, late)
+    stranger = log_chance(own.states[best], own.covariances[best], other.states[best], other.covariances[best])
+    likely_s = times_s[results[:, 0] > results[best, 0] - 4]
+    radial, along, normal = (1e3 * results[best, 1:]).tolist()
+    burn = Manoeuvre(float(likely_s[0] - step_s), float(likely_s[-1] + step_s), (radial, along, normal))
+    return total + log(chance / count) - stranger, burn
+
+
+@kernel
+def _scan(early: Gaussians, late: Gaussians, step_s: float) -> tuple[float, Array]:
+    """The summed likelihood; and for each time its own, with the likeliest impulse."""
+    results, total = np.zeros((len(early.states), 4)), -inf
+    both, effects = np.empty((6, 6)), np.empty((3, 6))
+    for k in range(len(results)):
+        state = early.states[k]
+        apart, partials = difference(late.states[k], state), element_partials(state)
+        radial, normal = unit(vector(state, 0)), unit(cross(vector(state, 0), vector(state, 3)))
+        for axis, direction in enumerate((radial, cross(normal, radial), normal)):
+            for i in range(6):
+                effects[axis, i] = dot(vector(partials[i], 3), direction)
+        # The burn may be anywhere within the step, which turns its effect on the elements a little.
+        blur = 0.3 * step_s * norm(vector(state, 3)) / norm(vector(state, 0))
+        results[k, 0] = best = -inf
+        for kind in range(len(_BURNS)):
+            for i in range(6):
+                for j in range(6):
+                    both[i, j] = early.covariances[k, i, j] + late.covariances[k, i, j]
+                    for axis in range(3):
+                        both[i, j] += _BURNS[kind, 1 + axis] ** 2 * effects[axis, i] * effects[axis, j]
+            for i in range(1, 5):
+                pair = 1 if i < 3 else 3
+                both[i, i] += blur**2 * (apart[pair] ** 2 + apart[pair + 1] ** 2)
+            both[5, 5] += (0.3 * step_s * apart[0]) ** 2
+            value, chi2 = log_likelihood(apart, both)
+            if chi2 < _MOST_CHI2:
+                value += log(_BURNS[kind, 0])
+                results[k, 0], total = log_sum(value, results[k, 0]), log_sum(value, total)
+                if value > best:
+                    best, pull = value, apart.copy()
+                    solve(both, pull)
+                    for axis in range(3):
+                        results[k, 1 + axis] = 0.0
+                        for i in range(6):
+                            results[k, 1 + axis] += _BURNS[kind, 1 + axis] ** 2 * effects[axis, i] * pull[i]
+    return total, results
