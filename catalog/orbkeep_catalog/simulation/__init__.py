@@ -8,6 +8,18 @@ for tracks in campaign.nights.values():
 from orbkeep_catalog.simulation.campaign import Campaign, simulate
 from orbkeep_catalog.simulation.files import write_campaign
 from orbkeep_catalog.simulation.scenario import CAMERAS, RADARS, TELESCOPES, Scenario
+from orbkeep_catalog.simulation.scoring import Score, score
 from orbkeep_catalog.simulation.truth import TrueObject
 
-__all__ = ["CAMERAS", "RADARS", "TELESCOPES", "Campaign", "Scenario", "TrueObject", "simulate", "write_campaign"]
+__all__ = [
+    "CAMERAS",
+    "RADARS",
+    "TELESCOPES",
+    "Campaign",
+    "Scenario",
+    "Score",
+    "TrueObject",
+    "score",
+    "simulate",
+    "write_campaign",
+]

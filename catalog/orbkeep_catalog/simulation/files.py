@@ -1,6 +1,7 @@
 """A campaign as CSV files: what a catalog reads, and the truth to score it by."""
 
 import csv
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import fields
 from math import isnan
@@ -14,6 +15,7 @@ from orbkeep.io import safe_cell
 from orbkeep.model import POINT
 from orbkeep_catalog.simulation.campaign import Campaign
 
+_OWN_FILE = re.compile(r"(day-\d+|sensors|truth|truth-sensors|truth-states)\.csv")
 _DECIMALS = {"deg": 8, "km": 5, "s": 7, "mag": 1}
 _STATE_COLUMNS = ("x_km", "y_km", "z_km", "vx_km_s", "vy_km_s", "vz_km_s")
 
@@ -36,6 +38,15 @@ def write_campaign(campaign: Campaign, folder: str | Path) -> list[Path]:
     for file, tracks in nights.items():
         _write(file, _point_rows(tracks))
     return list(nights)
+
+
+def remove_campaign(folder: Path) -> None:
+    """Delete what `write_campaign` wrote. A folder that holds anything else is refused, and left as it is."""
+    files = list(folder.iterdir()) if folder.exists() else []
+    if strange := [file for file in files if not _OWN_FILE.fullmatch(file.name)]:
+        raise OrbkeepError(f"{strange[0]} is no part of a simulation. Move it, or name a new folder")
+    for file in files:
+        file.unlink()
 
 
 def _write(file: Path, rows: Iterable[Sequence[object]]) -> None:

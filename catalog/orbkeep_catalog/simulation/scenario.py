@@ -7,6 +7,7 @@ from orbkeep import Forces, OrbkeepError, Sensor
 from orbkeep.astro.constants import DAY_S
 from orbkeep.astro.time import parse_utc
 from orbkeep.errors import unknown
+from orbkeep.settings import Settings
 from orbkeep_catalog.simulation.population import KINDS
 
 TELESCOPES = (
@@ -46,7 +47,7 @@ class Scenario:
     manoeuvres: int = 0
     missed_nights: Collection[int] = ()
     min_optical_range_km: float = 5000.0
-    forces: Forces = field(default_factory=Forces)
+    forces: Forces = field(default_factory=lambda: Settings().forces)
 
     def __post_init__(self) -> None:
         if strange := [kind for kind in self.population if kind not in KINDS]:

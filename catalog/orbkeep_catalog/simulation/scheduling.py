@@ -49,9 +49,9 @@ class Night:
         grid_s, outlooks = self._grids[step_s]
         positions_km = target.states(grid_s)[:, :3]
         free = np.array([self._whole_steps(each, positions_km) for each in outlooks])
-        chosen = []
+        chosen: list[tuple[Sensor, Array]] = []
         while len(chosen) < self._scenario.tracks_per_night and free.any():
-            row = _pick(free.any(axis=1), rng)
+            row = _pick(free.sum(axis=1), rng)
             start_s = grid_s[_pick(free[row], rng)]
             free[:, abs(grid_s[:-1] - start_s) < _APART_S] = False
             sensor = outlooks[row].sensor

@@ -1,0 +1,140 @@
+"""What one object says of the sensors, once its own orbit is eliminated from the normal equations."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from orbkeep import Decayed, Forces, NoOrbit, Orbit, Sensor, Track
+from orbkeep.astro.elements import classical, to_elements
+from orbkeep.astro.measurement import compare_all
+from orbkeep.astro.sightings import TIME, WEIGHT, sightings
+from orbkeep.astro.trajectory import Trajectory, environment, motion_of
+from orbkeep.estimation.design import track_abscissae
+from orbkeep.estimation.fitting import fit_orbit
+from orbkeep.estimation.gauss_newton import CONVERGED, Arc, Solution, iterate
+from orbkeep.model import Array
+from orbkeep_catalog.calibration.quantities import NOISES, PRIOR_SIGMAS, STARS, Key, changed
+
+_IN_AIR_KM = 1000.0
+_NUDGE = 0.05
+_MARGIN_S = 1.0
+# The fit cannot reject every bad point of a short track, and one such would pass for noise.
+_BAD_SIGMAS = 4.5
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """An object's tracks, an orbit to start from, and any orbit from outside, which counts `prior_weight` times."""
+
+    orbit: Orbit
+    tracks: Sequence[Track]
+    prior: Orbit | None = None
+    prior_weight: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Testimony:
+    """Normal equations for changes to the quantities in `keys`; `chi2` and `freedom` are the fit's before them.
+
+    `scatter` holds, for each noise, the sum of squared residuals in its unit and their degrees of freedom.
+    """
+
+    subject: Subject
+    keys: list[Key]
+    information: Array
+    gradient: Array
+    chi2: float
+    freedom: float
+    scatter: dict[Key, Array]
+
+
+def testify(subject: Subject, sensors: Mapping[str, Sensor], forces: Forces) -> Testimony | None:
+    """With the sensors taken to be as given. None if the tracks then fix no orbit."""
+    tracks = [replace(track, sensor=sensors[track.sensor.name]) for track in subject.tracks]
+    try:
+        orbit, rows, solution = _linearised(subject, tracks, forces)
+        by_quantity = _bias_partials(orbit, tracks, sensors, forces)
+    except (NoOrbit, Decayed):
+        return None
+    weights = solution.weights.T
+    misses = weights * solution.residuals.T
+    by_orbit = (solution.partials * weights[:, :, None]).reshape(weights.size, -1)
+    whitened = solve_triangular(solution.factor, by_orbit.T, lower=True, check_finite=False)
+    freedoms = (weights > 0) - (whitened**2).sum(axis=0).reshape(weights.shape)
+    point_sensors = np.repeat([track.sensor.name for track in tracks], [len(track.points) for track in tracks])
+    columns, scatter = {}, {}
+    for name in dict.fromkeys(track.sensor.name for track in tracks):
+        own = (point_sensors == name)[:, None] & (weights > 0)
+        for quantity, partials in by_quantity.items():
+            column = np.where(own, partials * weights, 0.0).ravel()
+            if column.any() and (quantity != STARS or sensors[name].kind == "optical"):
+                columns[name, quantity] = column
+        for noise, (kinds, unit) in NOISES.items():
+            # A point that states its own sigma says nothing of the sensor's.
+            stated = np.isclose(rows[:, WEIGHT:][:, kinds] * (getattr(sensors[name], noise) or 0), unit)
+            if (counted := own[:, kinds] & stated).any():
+                errors = unit * abs(solution.residuals.T[:, kinds][counted])
+                good = errors < _BAD_SIGMAS * max(getattr(sensors[name], noise), 1.5 * np.median(errors))
+                scatter[name, noise] = np.array([(errors[good] ** 2).sum(), freedoms[:, kinds][counted][good].sum()])
+    by_bias = np.array(list(columns.values())).T
+    absorbed = whitened @ by_bias
+    return Testimony(
+        replace(subject, orbit=orbit),
+        list(columns),
+        by_bias.T @ by_bias - absorbed.T @ absorbed,
+        by_bias.T @ misses.ravel(),  # The fit has converged, so the orbit's own gradient is zero.
+        float((misses**2).sum() + solution.prior_chi2),
+        float(freedoms.sum() + 6 * bool(subject.prior) + 2),
+        scatter,
+    )
+
+
+def _linearised(subject: Subject, tracks: Sequence[Track], forces: Forces) -> tuple[Orbit, Array, Solution]:
+    """The fitted orbit, the sightings, and the linear problem about that orbit."""
+    orbit = fit_orbit(subject.orbit, tracks, forces, subject.prior).orbit
+    rows = np.concatenate([sightings(track) for track in tracks])
+    bounds = np.array([0, *accumulate(len(track.points) for track in tracks)])
+    arc = Arc(rows, bounds, track_abscissae(rows, bounds), float(rows[:, TIME].min()))
+    prior_rows = np.empty((0, 6))
+    if subject.prior:
+        (state,), (spread,) = Trajectory(subject.prior, orbit.epoch_s, orbit.epoch_s, forces).distributions(
+            orbit.epoch_s
+        )
+        centre = to_elements(tuple(state[:3]), tuple(state[3:]))
+        prior_rows = np.vstack([centre, subject.prior_weight * np.linalg.inv(spread)])
+    errors = np.array([forces.radiation_error, forces.density_error, orbit.unmodelled_km_s2])
+    in_air = classical(orbit.state).perigee_height_km < _IN_AIR_KM
+    around = environment(orbit.state, arc.start_s, orbit.epoch_s, forces)
+    solution = iterate(arc, motion_of(orbit), prior_rows, errors, in_air, around)
+    if solution.status != CONVERGED:
+        raise NoOrbit("the fit does not converge")
+    return orbit, rows, solution
+
+
+def _bias_partials(
+    orbit: Orbit, tracks: Sequence[Track], sensors: Mapping[str, Sensor], forces: Forces
+) -> dict[str, Array]:
+    """For each quantity, the residual [point, kind] that a unit of it explains; 0 where it has no direct effect.
+
+    They are differences of the measurement model itself, and so follow its conventions whatever they are.
+    """
+    start_s = min(sightings(track)[0, TIME] for track in tracks)
+    path = Trajectory(orbit, start_s - _MARGIN_S, orbit.epoch_s + _MARGIN_S, forces)
+
+    def residuals(as_seen: Sequence[Track]) -> Array:
+        rows = np.concatenate([sightings(track) for track in as_seen])
+        return np.nan_to_num(compare_all(rows, path.states(rows[:, TIME]))[:, :, 6])
+
+    base, partials = residuals(tracks), {}
+    for quantity, sigma in PRIOR_SIGMAS.items():
+        present = {track.sensor.name: getattr(track.sensor, quantity) for track in tracks}
+        steps = {name: 1 - 2 * value if quantity == STARS else _NUDGE * sigma for name, value in present.items()}
+        nudged = changed(sensors, {(name, quantity): present[name] + step for name, step in steps.items()})
+        change = base - residuals([replace(track, sensor=nudged[track.sensor.name]) for track in tracks])
+        change[abs(change) < 1e-12] = 0.0
+        point_steps = np.concatenate([np.full(len(track.points), steps[track.sensor.name]) for track in tracks])
+        partials[quantity] = change / point_steps[:, None]
+    return partials

@@ -1,0 +1,106 @@
+"""The `demo` command."""
+
+import shlex
+from pathlib import Path
+
+import click
+import numpy as np
+
+from orbkeep import OrbkeepError
+from orbkeep_catalog import Catalog
+from orbkeep_catalog.cli.context import catalog_folder, open_catalog, show_progress, worker_options
+from orbkeep_catalog.cli.output import counted, print_line
+from orbkeep_catalog.cli.summary import summary
+from orbkeep_catalog.folder import DATABASE_FILE
+from orbkeep_catalog.simulation import RADARS, TELESCOPES, Scenario, Score, score, simulate, write_campaign
+from orbkeep_catalog.simulation.files import remove_campaign
+from orbkeep_catalog.simulation.population import mixture
+from orbkeep_catalog.web.report import write_report
+
+_NIGHTS = 3
+_SENSORS = (*TELESCOPES, RADARS[0])
+_MARKER, _SKY, _REPORT = "demo.txt", "sky", "report.html"
+_MARKER_TEXT = "`orbkeep demo` made this folder. Running it again replaces the catalog, the report and sky/.\n"
+# Of a three-dimensional Gaussian's squared Mahalanobis distance.
+_CHI2_MEDIAN, _CHI2_99 = 2.37, 11.34
+
+
+@click.command()
+@click.argument("folder", type=click.Path(file_okay=False, path_type=Path), required=False)
+@click.option("--objects", type=click.IntRange(1, 10000), default=60, show_default=True, help="How many to simulate.")
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True, help="Another gives another sky.")
+@worker_options
+def demo(folder: Path | None, objects: int, seed: int) -> None:
+    """Simulate three nights of telescopes and a radar, build their catalog in FOLDER, and compare it with the truth.
+
+    FOLDER is by default ./orbkeep-demo. It must be new, empty, or an earlier demo's, whose settings and plugins are
+    kept and used.
+
+    \b
+    Example:
+      orbkeep demo
+      orbkeep -C orbkeep-demo objects
+    """
+    folder = folder or (catalog_folder() if catalog_folder() != Path() else Path("orbkeep-demo"))
+    _claim(folder)
+    print_line(f"Simulating {counted(objects, 'object')}, seen for {_NIGHTS} nights by three telescopes and a radar")
+    campaign = simulate(Scenario(mixture(objects, _SENSORS), _SENSORS, _NIGHTS, seed), show_progress())
+    nights = write_campaign(campaign, folder / _SKY)
+    Catalog.create(folder).close()
+    click.get_current_context().meta["orbkeep.folder"] = folder
+    catalog = open_catalog()
+    catalog.import_sensors(folder / _SKY / "sensors.csv")
+    for file in nights:
+        report = catalog.update(file)
+        print_line(f"{file.name}: {'. '.join(summary(report)[:2])}")
+        for failure in report.failures[:1]:
+            raise OrbkeepError(f"plugin {failure.plugin} failed on {failure.subject}: {failure.cause}")
+    if not nights:
+        raise OrbkeepError("no sensor saw anything. Try more --objects")
+    print_line()
+    print_line("Against the truth, which the catalog never saw:")
+    for name, text in _verdicts(score(catalog, campaign)).items():
+        print_line(f"  {name:16}{text}")
+    write_report(catalog, folder / _REPORT)
+    print_line()
+    print_line(f"Look around with `orbkeep -C {shlex.quote(str(folder))} objects`, or open the report:")
+    print_line(f"  {(folder / _REPORT).resolve().as_uri()}")
+
+
+def _claim(folder: Path) -> None:
+    """Make the folder the demo's, and take out of it what an earlier demo wrote, and nothing else."""
+    marker = folder / _MARKER
+    if folder.exists() and any(folder.iterdir()):
+        if not (marker.is_file() and marker.read_bytes() == _MARKER_TEXT.encode()) or (folder / _SKY).is_symlink():
+            raise OrbkeepError(f"{folder} is not empty, and is not a demo's. Name a new folder: orbkeep demo FOLDER")
+        if (folder / DATABASE_FILE).exists():
+            with Catalog.open(folder) as earlier:
+                inputs = [report for report in earlier.reports() if report.kind in ("update", "import")]
+            if len(inputs) > _NIGHTS:
+                raise OrbkeepError(
+                    f"the catalog in {folder} has been given more data since the demo. Name a new folder"
+                )
+        remove_campaign(folder / _SKY)
+        for name in (_REPORT, f"{DATABASE_FILE}-wal", f"{DATABASE_FILE}-shm", DATABASE_FILE):
+            (folder / name).unlink(missing_ok=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    marker.write_bytes(_MARKER_TEXT.encode())
+
+
+def _verdicts(result: Score) -> dict[str, str]:
+    verdicts = {
+        "found": f"{result.found:,} of the {result.findable:,} objects with four or more tracks on two nights; "
+        f"{counted(result.duplicates, 'duplicate')}",
+        "purity": f"{result.right:,} of the {result.placed:,} attached tracks are on the right object",
+        "false tracks": f"{result.false_placed:,} of {result.false_tracks:,} attached",
+    }
+    if len(result.errors_km):
+        median_km, most_km = np.percentile(result.errors_km, [50, 95])
+        verdicts["position error"] = (
+            f"a day after the last night: median {median_km:.2f} km, 95% under {most_km:.2f} km"
+        )
+        verdicts["covariance"] = (
+            f"{np.mean(result.chi2 <= _CHI2_99):.0%} of errors inside their 99% ellipsoid; "
+            f"median χ² {np.median(result.chi2):.2f} (honest: {_CHI2_MEDIAN})"
+        )
+    return verdicts

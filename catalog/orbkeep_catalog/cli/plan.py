@@ -1,0 +1,87 @@
+"""The `plan` command."""
+
+import logging
+from dataclasses import fields
+from math import inf, isnan
+from typing import Any
+
+import click
+
+from orbkeep.astro.time import parse_utc
+from orbkeep_catalog import planning
+from orbkeep_catalog.cli.context import open_catalog, worker_options
+from orbkeep_catalog.cli.output import Row, counted, entry_row, format_option, print_rows, utc
+from orbkeep_catalog.visibility import Limits
+
+log = logging.getLogger("orbkeep")
+
+_COLUMNS: dict[str, str | None] = {
+    **dict.fromkeys(("object", "name", "status", "start", "time", "end"), ""),
+    "last_seen": None,
+    **dict.fromkeys(("ra_deg", "dec_deg"), ".4f"),
+    **dict.fromkeys(("az_deg", "el_deg", "ra_rate_arcsec_s", "dec_rate_arcsec_s"), ".2f"),
+    "range_km": ".1f",
+    "range_rate_km_s": None,
+    "error_major_arcsec": ".1f",
+    **dict.fromkeys(("error_minor_arcsec", "error_angle_deg", "range_error_km")),
+    "mag": ".1f",
+}
+
+
+def _number(name: str, low: float, high: float, default: float, text: str) -> Any:
+    def finite(_: click.Context, __: click.Parameter, value: float) -> float:
+        if isnan(value):
+            raise click.BadParameter("it must be a number")
+        return value
+
+    bounds = click.FloatRange(low, high)
+    return click.option(name, type=bounds, default=default, show_default=default < inf, callback=finite, help=text)
+
+
+@click.command()
+@click.option("--sensor", required=True, help="Its name.")
+@click.option("--from", "start", metavar="TIME", help="UTC. By default the catalog's now.")
+@_number("--hours", 0.01, planning.MOST_HOURS, planning.Request.hours, "How far ahead to look.")
+@click.option("--count", type=click.IntRange(1), default=planning.Request.count, show_default=True, help="At most.")
+@click.option("--platform", metavar="OBJECT", help="The object that carries a sensor in orbit.")
+@_number("--max-error-deg", 0, 180, planning.Request.max_error_deg, "Leave out objects less sure than this, at 1σ.")
+@_number("--max-rate-arcsec-s", 0, inf, inf, "Leave out objects faster than this against the stars.")
+@_number("--min-elevation-deg", 0, 90, Limits.min_elevation_deg, "For a sensor on the ground.")
+@_number("--max-sun-elevation-deg", -90, 90, Limits.max_sun_elevation_deg, "For a telescope.")
+@_number("--max-radar-range-km", 1, 1e6, Limits.max_radar_range_km, "For a radar.")
+@_number("--min-sun-angle-deg", 0, 180, Limits.min_sun_angle_deg, "For a camera in orbit.")
+@format_option
+@worker_options
+def plan(start: str | None, form: str, **choices: Any) -> None:
+    """List the objects that most need observing and that a sensor can see, with times, pointing, rates and error.
+
+    Provisional objects come first, then those whose position is least sure. Each has its best window, and its
+    geometric GCRF pointing at the best time in it.
+
+    \b
+    Examples:
+      orbkeep plan --sensor ridge
+      orbkeep plan --sensor ridge --from 2026-03-04T18:00Z --hours 12 --count 200 --format csv
+    """
+    try:
+        start_s = parse_utc(start) if start else None
+    except ValueError as error:
+        raise click.UsageError(str(error)) from None
+    limits = Limits(**{field.name: choices.pop(field.name) for field in fields(Limits)})
+    result = planning.plan(open_catalog(), planning.Request(start_s=start_s, limits=limits, **choices))
+    print_rows((_row(each, brief=form == "table") for each in result.pointings), _COLUMNS, form)
+    span = f"from {utc(result.start_s, 0)} to {utc(result.end_s, 0)}"
+    log.info("%s to observe %s", counted(len(result.pointings), "object"), span)
+    if result.too_uncertain:
+        log.info("%s in view would need a search: see --max-error-deg", counted(len(result.too_uncertain), "object"))
+
+
+def _row(each: planning.Pointing, brief: bool) -> Row:
+    target = each.target
+    times = {"start": each.start_s, "time": each.time_s, "end": each.end_s, "last_seen": target.last_seen_s}
+    texts = {name: utc(time_s, 0 if brief else 3) for name, time_s in times.items()}
+    if brief:
+        texts |= {name: str(texts[name])[11:16] for name in ("start", "end")}
+    return entry_row(
+        each, _COLUMNS, object=target.number, name=target.name, status=target.status, mag=target.mag, **texts
+    )
