@@ -1,0 +1,33 @@
+"""The `report` command."""
+
+import click
+
+from orbkeep_catalog.cli.context import open_catalog
+from orbkeep_catalog.cli.output import print_line
+
+
+@click.command()
+@click.argument("update_id", metavar="[UPDATE]", type=int, required=False)
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, allow_dash=True),
+    default="report.html",
+    help="By default report.html; - for standard output.",
+)
+def report(update_id: int | None, output: str) -> None:
+    """Write the summary of an UPDATE, by default last night's, as one HTML file that needs no server and no internet.
+
+    \b
+    Examples:
+      orbkeep report --output last-night.html
+      orbkeep report 12 --output update-12.html
+    """
+    from orbkeep_catalog.web.report import report_html, write_report
+
+    if output == "-":
+        click.echo(report_html(open_catalog(), update_id).encode())
+    else:
+        write_report(open_catalog(), output, update_id)
+        print_line(f"Wrote {output}")

@@ -1,0 +1,59 @@
+"""The `serve` command."""
+
+import logging
+import socket
+from ipaddress import ip_address
+
+import click
+
+from orbkeep import OrbkeepError
+from orbkeep_catalog.cli.context import open_catalog
+from orbkeep_catalog.cli.output import print_line
+
+log = logging.getLogger("orbkeep")
+
+
+@click.command()
+@click.option("--host", metavar="ADDRESS", default="127.0.0.1", show_default=True, help="Where to listen.")
+@click.option("--port", type=click.IntRange(0, 65535), default=8340, show_default=True, help="0 takes any free port.")
+@click.option("--allow-host", "names", metavar="NAME", multiple=True, help="A host name to answer to. May be repeated.")
+def serve(host: str, port: int, names: tuple[str, ...]) -> None:
+    """Serve read-only pages: last night, the catalog, each object and what is in doubt. Ctrl-C stops it.
+
+    The pages follow updates as they commit, and need no internet. They ask for no password, so by default only this
+    machine can reach them.
+
+    \b
+    Examples:
+      orbkeep serve
+      orbkeep serve --host 0.0.0.0 --port 8080 --allow-host catalog.example.org
+    """
+    try:
+        import waitress
+
+        from orbkeep_catalog.web.app import create_app
+    except ModuleNotFoundError as error:
+        raise OrbkeepError(
+            f"`orbkeep serve` needs {error.name}, of the web extra: in orbkeep's checkout, pip install '.[web]'. "
+            "`orbkeep report` works without it"
+        ) from None
+    app = create_app(open_catalog(), (host, *names))
+    with _listen(host, port) as listener:
+        address, port = listener.getsockname()[:2]
+        if not ip_address(address).is_loopback:
+            log.warning("Whoever can reach %s port %d can read the whole catalog", address, port)
+        # A page's plots wait their turn by design, which is no news.
+        logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+        server = waitress.create_server(app, sockets=[listener], threads=8, max_request_body_size=4096)
+        print_line(f"Serving http://{f'[{address}]' if ':' in address else address}:{port}/ (Ctrl-C stops it)")
+        server.run()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    if not host.strip():  # A socket would take it to mean every interface.
+        raise OrbkeepError("--host is empty. Give an address, such as 127.0.0.1")
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except (OSError, TypeError, ValueError) as error:
+        cause = (getattr(error, "strerror", None) or str(error)).partition(" (while")[0]
+        raise OrbkeepError(f"cannot listen on {host} port {port}: {cause}. Choose another --port or --host") from None

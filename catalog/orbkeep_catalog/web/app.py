@@ -1,0 +1,204 @@
+"""The web application: which address shows what."""
+
+import io
+from collections.abc import Callable, Iterable, Mapping
+from functools import lru_cache
+from typing import Any, TypeVar, get_args
+from urllib.parse import urlencode
+
+from flask import Flask, Response, abort, redirect, request
+from werkzeug.exceptions import HTTPException
+from werkzeug.utils import secure_filename
+
+from orbkeep import OrbkeepError
+from orbkeep.model import Array, Status
+from orbkeep_catalog.export import export
+from orbkeep_catalog.view import CatalogView
+from orbkeep_catalog.web.drawing import Drawing, png
+from orbkeep_catalog.web.guard import guard
+from orbkeep_catalog.web.history import History
+from orbkeep_catalog.web.night import Night
+from orbkeep_catalog.web.population import COLUMNS, STATUS_COLOURS, Population
+from orbkeep_catalog.web.rendering import page_of, render
+from orbkeep_catalog.web.report import report_html
+
+__all__ = ["create_app"]
+
+MOST_SEARCH_CHARACTERS = 100
+FoundT = TypeVar("FoundT")
+
+
+def create_app(catalog: CatalogView, host_names: Iterable[str] = ()) -> Flask:
+    """A WSGI application. It answers to any address, to `localhost` and to these host names."""
+    app, pages = Flask(__package__), _Pages(catalog)
+    guard(app, host_names)
+    routes: dict[str, Callable[..., Any]] = {
+        "/": pages.last_night,
+        "/updates": pages.updates,
+        "/updates/<int:id>": pages.night,
+        "/updates/<int:id>/<name>.png": pages.night_plot,
+        "/updates/<int:id>/report": pages.report,
+        "/updates/<int:id>/tracks": pages.tracks,
+        "/updates/<int:id>/events": pages.events,
+        "/objects": pages.objects,
+        "/objects/<name>.png": pages.population_plot,
+        "/objects/<int:number>": pages.object,
+        "/objects/<int:number>/<name>.png": pages.object_plot,
+        "/objects/<int:number>/tracks": pages.tracks,
+        "/objects/<int:number>/events": pages.events,
+        "/objects/<int:number>/download/<form>": pages.download,
+        "/tracks/<int:id>": pages.track,
+        "/review": pages.review,
+    }
+    for rule, view in routes.items():
+        app.add_url_rule(rule, rule, view)
+    app.register_error_handler(HTTPException, pages.error)
+    app.register_error_handler(OrbkeepError, pages.error)
+    return app
+
+
+class _Pages:
+    def __init__(self, catalog: CatalogView) -> None:
+        self._catalog = catalog
+        # Every change to a catalog is an update, so what was worked out holds until there is another.
+        self._population_at = lru_cache(1)(lambda _: Population(catalog))
+        self._night_at = lru_cache(4)(lambda _, id: Night(catalog, id))
+
+    def last_night(self) -> str:
+        nights = [report.id for report in self._catalog.reports() if report.kind == "update"]
+        return self.night(nights[-1]) if nights else self._page("empty.html")
+
+    def night(self, id: int | None) -> str:
+        night = self._night(id)
+        nights = [report.id or 0 for report in self._catalog.reports() if report.kind == "update"]
+        return self._page(
+            "night.html",
+            night=night,
+            plots={name: f"/updates/{id}/{name}.png" for name in night.plots},
+            earlier=max((each for each in nights if each < (id or 0)), default=None),
+            later=min((each for each in nights if each > (id or 0)), default=None),
+        )
+
+    def night_plot(self, id: int, name: str) -> Response:
+        return _plot(self._night(id).plots, name)
+
+    def report(self, id: int) -> Response:
+        return _attachment(_found(lambda: report_html(self._catalog, id)), f"update-{id}.html")
+
+    def updates(self) -> str:
+        return self._listing("updates.html", self._catalog.reports()[::-1])
+
+    def objects(self) -> Any:
+        population, chosen = self._chosen()
+        order = request.args.get("sort", "number")
+        if order.removeprefix("-") not in COLUMNS:
+            abort(400, f"The catalog can be sorted by {', '.join(COLUMNS)}.")
+        entries = population.sorted(chosen, order.removeprefix("-"), order.startswith("-"))
+        if len(entries) == 1 and request.args.get("q", "").strip() == str(entries[0].number):
+            return redirect(f"/objects/{entries[0].number}")
+        choice = _query(sort=None, page=None)
+        return self._listing(
+            "objects.html",
+            entries,
+            population=population,
+            plots={name: f"/objects/{name}.png{choice}" for name in population.plots(chosen)},
+            order=order,
+            columns=COLUMNS,
+            status_colours=STATUS_COLOURS,
+            most_characters=MOST_SEARCH_CHARACTERS,
+        )
+
+    def population_plot(self, name: str) -> Response:
+        population, chosen = self._chosen()
+        return _plot(population.plots(chosen), name)
+
+    def object(self, number: int) -> str:
+        history = _found(lambda: History(self._catalog, number))
+        return self._page(
+            "object.html",
+            history=history,
+            events=self._catalog.events(of=number),
+            doubts=[doubt for doubt in self._catalog.review() if doubt.object_number == number],
+            plots={name: f"/objects/{number}/{name}.png" for name in history.plots},
+            formats=[plugin.name for plugin in self._catalog.registry.for_hook("writing")],
+        )
+
+    def object_plot(self, number: int, name: str) -> Response:
+        return _plot(_found(lambda: History(self._catalog, number)).plots, name)
+
+    def download(self, number: int, form: str) -> Response:
+        stream = io.StringIO(newline="")
+        remarks = _found(lambda: export(self._catalog, form, stream, [number]))
+        if not stream.tell():
+            abort(404, " ".join(remarks) or f"Object {number} has nothing to write in that format.")
+        return _attachment(stream.getvalue(), f"{number}.{form}")
+
+    def tracks(self, id: int | None = None, number: int | None = None) -> str:
+        sensor, left = request.args.get("sensor"), "left" in request.args
+        tracks = _found(lambda: self._catalog.tracks(of=number, update_id=id, sensor=sensor, uncorrelated=left))
+        return self._listing("tracks.html", tracks[::-1] if number else tracks, update_id=id, number=number)
+
+    def events(self, id: int | None = None, number: int | None = None) -> str:
+        events = _found(lambda: self._catalog.events(of=number, update_id=id, kind=request.args.get("kind")))
+        return self._listing("events.html", events[::-1] if number else events, update_id=id, number=number)
+
+    def track(self, id: int) -> str:
+        return self._page(
+            "track.html",
+            track=_found(lambda: self._catalog.track(id)),
+            events=self._catalog.events(track=id),
+            doubts=[doubt for doubt in self._catalog.review() if doubt.track_id == id],
+        )
+
+    def review(self) -> str:
+        return self._listing("review.html", self._catalog.review())
+
+    def error(self, error: Exception) -> Response:
+        if not isinstance(error, HTTPException):
+            return Response(self._page("error.html", heading="The catalog cannot be read", cause=str(error)), 503)
+        page = self._page("error.html", heading=error.name, cause=error.description)
+        return Response(page, error.code, error.get_headers())
+
+    def _night(self, id: int | None) -> Night:
+        return _found(lambda: self._night_at(len(self._catalog.reports()), id))
+
+    def _chosen(self) -> tuple[Population, Array]:
+        search, status = request.args.get("q", ""), request.args.get("status", "")
+        if len(search) > MOST_SEARCH_CHARACTERS:
+            abort(400, f"A search has at most {MOST_SEARCH_CHARACTERS} characters.")
+        if status and status not in get_args(Status):
+            abort(400, f"A status is one of {', '.join(get_args(Status))}.")
+        population = self._population_at(len(self._catalog.reports()))
+        return population, population.choose(search, status)
+
+    def _listing(self, template: str, rows: Any, **values: Any) -> str:
+        return self._page(template, page=page_of(rows, request.args.get("page", 1, int)), **values)
+
+    def _page(self, template: str, **values: Any) -> str:
+        site = self._catalog.folder.resolve().name
+        return render(template, served=True, site=site, asked=request.args, query=_query, **values)
+
+
+def _found(look_up: Callable[[], FoundT]) -> FoundT:
+    try:
+        return look_up()
+    except OrbkeepError as error:
+        abort(404, str(error))
+
+
+def _query(**changes: object) -> str:
+    """This request's query, with some values changed, or taken out by None."""
+    return "?" + urlencode(
+        {name: value for name, value in {**request.args.to_dict(), **changes}.items() if value is not None}
+    )
+
+
+def _plot(plots: Mapping[str, Drawing], name: str) -> Response:
+    if name not in plots:
+        abort(404, "There is no such plot.")
+    return Response(png(plots[name]), mimetype="image/png")
+
+
+def _attachment(text: str, name: str) -> Response:
+    headers = {"Content-Disposition": f'attachment; filename="{secure_filename(name)}"'}
+    return Response(text, mimetype="application/octet-stream", headers=headers)

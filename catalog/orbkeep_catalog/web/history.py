@@ -1,0 +1,98 @@
+"""One object: its orbits, its uncertainty and its residuals over time."""
+
+from collections import Counter
+from functools import cached_property, partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from orbkeep import OrbkeepError
+from orbkeep.astro.constants import DAY_S
+from orbkeep.model import Array
+from orbkeep_catalog.view import CatalogView
+from orbkeep_catalog.web.drawing import COLOURS, GREY, Drawing, column, dots, plain_logarithms, say, time_axis
+from orbkeep_catalog.web.night import RESIDUAL_LABELS
+
+_ELEMENT_LABELS = {"a_km": "semi-major axis, km", "e": "eccentricity", "inclination_deg": "inclination, °"}
+_FORECAST_DAYS = 7
+
+
+class History:
+    def __init__(self, catalog: CatalogView, number: int) -> None:
+        self._catalog = catalog
+        self.entry = catalog.object(number)
+        self.versions = catalog.orbits(number)
+        self.tracks = catalog.tracks(of=number)
+        self.orbit = self.versions[-1].orbit
+
+    @property
+    def sigmas_km(self) -> list[float] | None:
+        """Radial, along-track and cross-track, at the epoch."""
+        covariance = self.orbit.covariance
+        return None if covariance is None else _local_sigmas_km(self.orbit.state[None], covariance[None])[0].tolist()
+
+    @cached_property
+    def sensor_colours(self) -> dict[str, str]:
+        """The busiest sensors have a colour each, and the rest share grey."""
+        names = [name for name, _ in Counter(track.sensor for track in self.tracks).most_common()]
+        return dict.fromkeys(names, GREY) | dict(zip(names, COLOURS, strict=False))
+
+    @property
+    def residual_plots(self) -> dict[str, str]:
+        return {name: label for name, label in RESIDUAL_LABELS.items() if np.isfinite(column(self.tracks, name)).any()}
+
+    @property
+    def element_plots(self) -> dict[str, str]:
+        return _ELEMENT_LABELS if len(self.versions) > 1 else {}
+
+    @property
+    def plots(self) -> dict[str, Drawing]:
+        return {
+            "uncertainty": self._draw_uncertainty,
+            **{name: partial(self._draw_element, name) for name in self.element_plots},
+            **{name: partial(self._draw_residuals, name) for name in self.residual_plots},
+        }
+
+    def _draw_element(self, name: str, axes: Axes) -> None:
+        versions = sorted(self.versions, key=lambda version: version.epoch_s)
+        times, values = time_axis(axes, column(versions, "epoch_s")), column(versions, name)
+        axes.plot(times, values, color=COLOURS[0], alpha=0.4)
+        dots(axes, times, values, COLOURS[0])
+        axes.set_ylabel(_ELEMENT_LABELS[name])
+
+    def _draw_residuals(self, name: str, axes: Axes) -> None:
+        times, values = time_axis(axes, column(self.tracks, "start_s")), column(self.tracks, name)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        for sensor, colour in self.sensor_colours.items():
+            own = np.array([track.sensor == sensor for track in self.tracks])
+            dots(axes, times[own], values[own], colour)
+        axes.set_ylabel(RESIDUAL_LABELS[name])
+
+    def _draw_uncertainty(self, axes: Axes) -> None:
+        from orbkeep.astro.trajectory import Trajectory  # Loads numba, which no other page needs.
+
+        start_s = self._catalog.now_s() or self.orbit.epoch_s
+        times_s = start_s + np.linspace(0, _FORECAST_DAYS * DAY_S, 600)
+        try:
+            path = Trajectory(self.orbit, start_s, times_s[-1], self._catalog.registry.settings.forces, strict=False)
+            covariances = path.covariances(times_s)
+            sigmas_km = _local_sigmas_km(path.states(times_s), covariances)
+        except OrbkeepError:
+            return say(axes, "The orbit is too old to predict from")
+        if not (sigmas_km > 0).any():
+            return say(axes, "The orbit has decayed")
+        times = time_axis(axes, times_s)
+        for values, colour in zip(sigmas_km.T, COLOURS, strict=False):
+            axes.plot(times, values, color=colour)
+        decades = np.log10(sigmas_km[sigmas_km > 0])
+        axes.set(
+            yscale="log", ylabel="1σ, km", ylim=(10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max() + 0.01))
+        )
+        return plain_logarithms(axes.yaxis)
+
+
+def _local_sigmas_km(states: Array, covariances: Array) -> Array:
+    radial, normal = states[:, :3], np.cross(states[:, :3], states[:, 3:])
+    axes = np.stack([radial, np.cross(normal, radial), normal], axis=1)
+    axes /= np.linalg.norm(axes, axis=2, keepdims=True)
+    return np.sqrt(abs(np.einsum("nij,njk,nik->ni", axes, covariances[:, :3, :3], axes)))

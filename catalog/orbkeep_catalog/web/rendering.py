@@ -1,0 +1,82 @@
+"""The templates, and how they show numbers and times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from math import ceil, floor, isfinite, log10
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from orbkeep.astro.constants import EARTH_RADIUS_KM
+from orbkeep.astro.time import format_utc
+from orbkeep_catalog.web.drawing import COLOURS, GREY, SIZE_PX
+
+ROWS_ON_A_PAGE = 50
+_UNKNOWN = "–"
+
+
+@dataclass(frozen=True)
+class Page:
+    """One page of a long list. `number` counts from 1."""
+
+    rows: Sequence[Any]
+    number: int
+    last: int
+    total: int
+
+
+def page_of(rows: Sequence[Any], number: int) -> Page:
+    """A number out of range gives the nearest page."""
+    last = max(ceil(len(rows) / ROWS_ON_A_PAGE), 1)
+    number = min(max(number, 1), last)
+    return Page(rows[(number - 1) * ROWS_ON_A_PAGE : number * ROWS_ON_A_PAGE], number, last, len(rows))
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def static_text(name: str) -> str:
+    return (files(__package__) / "static" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(utc=_utc, fixed=_fixed, rounded=_rounded, evidence=_evidence)
+    environment.globals.update(COLOURS=COLOURS, GREY=GREY, PLOT_PX=SIZE_PX, EARTH_RADIUS_KM=EARTH_RADIUS_KM)
+    return environment
+
+
+def _utc(time_s: float | None, seconds: bool = False) -> str:
+    return _UNKNOWN if time_s is None else format_utc(time_s, 0).replace("T", " ")[: 19 if seconds else 16]
+
+
+def _fixed(value: float | None, decimals: int = 0) -> str:
+    return _UNKNOWN if value is None or not isfinite(value) else f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def _rounded(value: float | None, digits: int = 2) -> str:
+    """To so many significant digits, with no exponent."""
+    if not value or not isfinite(value):
+        return _fixed(value)
+    return _fixed(value, min(max(digits - 1 - floor(log10(abs(value))), 0), 9))
+
+
+def _evidence(value: Any, name: str = "") -> str:
+    """Anything that JSON holds. A large number under a name that ends in `_s` is a time, as in the model."""
+    if isinstance(value, list):
+        return "(" + ", ".join(map(_evidence, value)) + ")"
+    if isinstance(value, dict):
+        return "(" + ", ".join(f"{key} {_evidence(each, key)}" for key, each in value.items()) + ")"
+    if isinstance(value, float):
+        return _utc(value) if name.endswith("_s") and 1e7 < abs(value) < 4e9 else _rounded(value, 3)
+    return _UNKNOWN if value is None else str(value)

@@ -1,0 +1,92 @@
+import re
+import subprocess
+import sys
+from urllib.parse import urlsplit
+
+import pytest
+from selenium.webdriver.common.by import By
+from selenium.webdriver.support.wait import WebDriverWait
+
+from orbkeep_catalog.web.report import write_report
+from support.browser import set_width, start_browser
+from support.eventful import MARKUP
+
+_INSPECT = """return {
+    links: [...document.querySelectorAll("a[href]:not([download])")].map(each => each.href),
+    broken: [...document.images].filter(each => !each.naturalWidth).map(each => each.src),
+    fetched: performance.getEntriesByType("resource").map(each => each.name),
+    bold: [...document.querySelectorAll("b")].map(each => each.textContent),
+    styled: getComputedStyle(document.body).marginTop == "0px",
+    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+    text: document.body.textContent,
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser(tmp_path_factory):
+    with start_browser(tmp_path_factory.mktemp("profile")) as driver:
+        yield driver
+
+
+@pytest.fixture(scope="module")
+def address(eventful):
+    command = [sys.executable, "-c", "from orbkeep_catalog.cli import main; main()", "-C", eventful.folder, "serve"]
+    with subprocess.Popen([*command, "--port", "0"], stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
+        finally:
+            server.terminate()
+
+
+def inspect(browser, url, home):
+    """What must hold of every page, on a phone's screen."""
+    set_width(browser, 360)
+    browser.get(url)
+    page = browser.execute_script(_INSPECT)
+    assert browser.get_log("browser") == [], url
+    assert page["broken"] == [], url
+    assert page["styled"], url
+    assert page["overflow"] == 0, url
+    assert "x" not in page["bold"], url
+    assert all(each.startswith(home) for each in page["fetched"] + page["links"]), url
+    return page
+
+
+def kind_of(url):
+    """One page stands for those that differ only in a value, unless something of note was made up for them."""
+    parts = urlsplit(url)
+    path = re.sub(r"(?<=/objects/)\d{1,3}$|(?<=/tracks/)[^58]\d*$|(?<=/updates/)[13]\b", "N", parts.path)
+    return path, re.match(r"\w*", parts.query)[0]
+
+
+def test_every_link_leads_to_a_sound_page_on_which_names_stay_text(browser, address):
+    pages, waiting = {}, [address]
+    while waiting:
+        if kind_of(url := waiting.pop(0)) not in pages:
+            pages[kind_of(url)] = page = inspect(browser, url, address)
+            waiting += page["links"]
+    for path in ("/", "/objects/300000", "/objects/300000/events", "/review", "/tracks/8", "/updates/4/events"):
+        page = pages.get((path, "")) or inspect(browser, address + path[1:], address)
+        assert MARKUP in page["text"], path
+    assert {("/objects", "sort"), ("/objects/N", ""), ("/updates", ""), ("/updates/4/tracks", "sensor")} <= set(pages)
+
+
+def test_an_analyst_finds_an_object_by_typing_its_name(browser, address):
+    set_width(browser, 1300)
+    browser.get(address + "objects")
+    browser.find_element(By.NAME, "q").send_keys(MARKUP + "\n")
+    wait = WebDriverWait(browser, 60)
+    wait.until(lambda _: "q=" in browser.current_url)
+    assert browser.find_element(By.NAME, "q").get_attribute("value") == MARKUP
+    (link,) = browser.find_elements(By.CSS_SELECTOR, "tbody a")
+    link.click()
+    wait.until(lambda _: browser.current_url.endswith("/300000"))
+    assert MARKUP in browser.find_element(By.TAG_NAME, "h1").text
+
+
+def test_a_report_stands_alone(browser, eventful, tmp_path):
+    write_report(eventful, tmp_path / "report.html")
+    page = inspect(browser, (tmp_path / "report.html").as_uri(), "data:")
+    assert MARKUP in page["text"]
+    assert "orbkeep link id:8 300001" in page["text"]
+    assert len(browser.find_elements(By.CSS_SELECTOR, "figure img")) == 2

@@ -1,0 +1,40 @@
+"""Headless Chromium, kept off the network."""
+
+import os
+import shutil
+
+import pytest
+from selenium import webdriver
+
+_FLAGS = (
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-dev-shm-usage",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+)
+
+
+def start_browser(profile):
+    browser, driver = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")
+    if not (browser and driver):
+        reason = "chromium and chromedriver are not both on PATH"
+        (pytest.fail if os.environ.get("ORBKEEP_REQUIRE_ALL") else pytest.skip)(reason)
+    options = webdriver.ChromeOptions()
+    options.binary_location = browser
+    as_root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in (*_FLAGS, f"--user-data-dir={profile}", *["--no-sandbox"] * as_root):
+        options.add_argument(flag)
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+    # Given the driver's path, Selenium downloads nothing.
+    return webdriver.Chrome(options, webdriver.ChromeService(driver))
+
+
+def set_width(browser, width_px, height_px=900, scale=1):
+    metrics = {"width": width_px, "height": height_px, "deviceScaleFactor": scale, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
