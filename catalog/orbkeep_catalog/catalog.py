@@ -14,7 +14,7 @@ from orbkeep_catalog.entries import Report
 from orbkeep_catalog.folder import DATABASE_FILE, database_place, database_url, furnish, load_registry
 from orbkeep_catalog.pipeline.records import Failure
 from orbkeep_catalog.pipeline.workers import Progress
-from orbkeep_catalog.store import queries, rulings
+from orbkeep_catalog.store import drafts, queries, rulings
 from orbkeep_catalog.store.database import Database
 from orbkeep_catalog.store.imports import store_objects, store_sensors
 from orbkeep_catalog.store.intake import store_tracks
@@ -152,23 +152,23 @@ class Catalog(CatalogView):
 
     def link(self, tracks: Iterable[Reference], to: Reference, *, note: str = "") -> Report:
         """Put tracks on an object, and keep them there."""
-        return self._rule("link", lambda work: rulings.link(work, tracks, to), note)
+        return self._rule("link", lambda work: drafts.link(work, tracks, to), note)
 
     def unlink(self, tracks: Iterable[Reference], *, note: str = "") -> Report:
         """Take tracks off their objects for good. One that is on none is barred from all its candidates."""
-        return self._rule("unlink", lambda work: rulings.unlink(work, tracks), note)
+        return self._rule("unlink", lambda work: drafts.unlink(work, tracks), note)
 
     def merge(self, keep: Reference, absorb: Reference, *, note: str = "") -> Report:
         """Two objects are one. `keep` takes the other's tracks, and the other's number is retired."""
-        return self._rule("merge", lambda work: rulings.merge(work, keep, absorb), note)
+        return self._rule("merge", lambda work: drafts.merge(work, keep, absorb), note)
 
     def split(self, reference: Reference, tracks: Iterable[Reference], *, note: str = "") -> Report:
         """Make a new object of some of an object's tracks. The two are never merged by an update."""
-        return self._rule("split", lambda work: rulings.split(work, reference, tracks), note)
+        return self._rule("split", lambda work: drafts.split(work, reference, tracks), note)
 
     def keep_apart(self, reference: Reference, others: Iterable[Reference], *, note: str = "") -> Report:
         """An object is none of these others, and is never merged with them by an update."""
-        return self._rule("split", lambda work: rulings.keep_apart(work, reference, others), note)
+        return self._rule("split", lambda work: drafts.keep_apart(work, reference, others), note)
 
     def undo(self, ruling_id: int | None = None) -> Report:
         """Withdraw a ruling, by default the latest that stands, and put back what it moved."""
@@ -182,7 +182,7 @@ class Catalog(CatalogView):
             raise OrbkeepError(f"{folder} is not empty. Name a new folder for the backup")
         self.create(folder, copy_of=self).close()
 
-    def _rule(self, kind: str, draft: Callable[[Transaction], rulings.Draft], note: str) -> Report:
+    def _rule(self, kind: str, draft: Callable[[Transaction], drafts.Draft], note: str) -> Report:
         with self._transaction(kind) as work:
             rulings.enact(work, kind, draft(work), note, lambda numbers: self._refit(work, numbers))
         return self._announce(work)

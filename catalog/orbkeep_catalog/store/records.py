@@ -37,7 +37,7 @@ class StoredRecords:
         since_s = func.coalesce(oldest_s.offset(latest - 1).limit(1).scalar_subquery(), _BEFORE_ANY_TRACK_S)
         query = select(*TRACKS.c["id", "object_number"]).select_from(OBJECTS.join(TRACKS))
         owners = dict(select_among(self._connection, query.where(TRACKS.c.end_s >= since_s), OBJECTS.c.number, numbers))
-        for track in load_tracks(self._connection, owners):
+        for track in load_tracks(self._connection, owners.keys() - self.withheld()):
             found[owners[track.id]].append(track)
         return {number: tracks[-latest:] for number, tracks in found.items()}
 
@@ -68,7 +68,7 @@ class StoredRecords:
                     barred.add((track, heir))
                     if pinned.get(track) == heir:
                         del pinned[track]
-            for track, number in row.pinned:
+            for track, number, _ in row.pinned:
                 pinned.pop(track, None)
                 if heir := heirs.get(number, number):
                     pinned[track] = heir
@@ -78,6 +78,12 @@ class StoredRecords:
                 if len(living) == 2:
                     apart.add(living)
         return Rulings(pinned, barred, apart)
+
+    def withheld(self) -> set[int]:
+        """The tracks that an analyst keeps on an object although no orbit of it holds them."""
+        query = select(RULINGS.c.pinned).where(~RULINGS.c.undone).order_by(RULINGS.c.id)
+        latest = {track: withheld for pins in self._connection.scalars(query) for track, _, withheld in pins}
+        return {track for track in self.rulings().pinned if latest[track]} if any(latest.values()) else set()
 
     def free_numbers(self, count: int, besides: Collection[int | None] = ()) -> list[int]:
         first, last = self._storage.first_number, self._storage.last_number

@@ -1,95 +1,26 @@
-"""The analyst's decisions: what each moves, what it binds later updates to, and how it is undone."""
+"""Makes an analyst's ruling, and undoes one."""
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, field, replace
-from math import nan
+import logging
+from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, select
 
-from orbkeep import OrbkeepError, SpaceObject
-from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Verdict
+from orbkeep import OrbkeepError
+from orbkeep.errors import PluginFailed
+from orbkeep_catalog.pipeline.records import Changes, Verdict
 from orbkeep_catalog.store.bulk import insert_rows, next_id, select_among, update_rows
+from orbkeep_catalog.store.drafts import Draft, copied_version
 from orbkeep_catalog.store.loading import load_heirs, load_objects, load_owners
-from orbkeep_catalog.store.queries import find_object, find_track, list_orbits, list_tracks
+from orbkeep_catalog.store.queries import list_orbits, list_tracks
 from orbkeep_catalog.store.tables import OBJECTS, RULINGS, TRACKS
 from orbkeep_catalog.store.transaction import Transaction
 
-References = Iterable[int | str]
+log = logging.getLogger("orbkeep")
 
 _RESTORED = ("number", "orbit_version", "status", "arc_start_s", "decay_s", "mag")
-
-
-@dataclass(frozen=True)
-class Draft:
-    """A ruling on object `number` that is checked but not yet made. Each track placed on an object is pinned to it."""
-
-    summary: str
-    number: int | None
-    changes: Changes = field(default_factory=Changes)
-    barred: Collection[tuple[int, int]] = ()
-    apart: Collection[tuple[int, int]] = ()
-
-
-def link(work: Transaction, tracks: References, to: int | str) -> Draft:
-    number, ids = find_object(work.connection, to), _find_tracks(work.connection, tracks)
-    return Draft(f"{_named(ids)} linked to {number}", number, Changes(placements=dict.fromkeys(ids, number)))
-
-
-def unlink(work: Transaction, tracks: References) -> Draft:
-    ids = _find_tracks(work.connection, tracks)
-    barred = []
-    for track in list_tracks(work.connection, ids=ids):
-        numbers = [track.object_number] if track.object_number else [number for number, _ in track.candidates]
-        if not numbers:
-            raise OrbkeepError(f"track id:{track.id} is on no object, and none is a candidate for it")
-        barred += [(track.id, number) for number in numbers]
-    numbers = sorted({number for _, number in barred})
-    summary = f"{_named(ids)} barred from {', '.join(map(str, numbers))}"
-    return Draft(summary, numbers[0] if len(numbers) == 1 else None, Changes(placements=dict.fromkeys(ids)), barred)
-
-
-def merge(work: Transaction, keep: int | str, absorb: int | str) -> Draft:
-    numbers = find_object(work.connection, keep), find_object(work.connection, absorb)
-    if numbers[0] == numbers[1]:
-        raise OrbkeepError(f"both name object {numbers[0]}; a merge needs two")
-    (kept,), (gone,) = (load_objects(work.connection, [number]) for number in numbers)
-    if gone.imported_orbit and not kept.imported_orbit:
-        raise OrbkeepError(
-            f"{gone.number} was imported, so its number is the one to keep: `orbkeep merge {gone.number} {kept.number}`"
-        )
-    ids = [track.id for track in list_tracks(work.connection, number=gone.number)]
-    changes = Changes(placements=dict.fromkeys(ids, kept.number), retired={gone.number: kept.number})
-    if gone.last_seen_s is not None and (kept.last_seen_s is None or gone.last_seen_s > kept.last_seen_s):
-        # The orbit seen last is the better start for the joint fit, and holds if a manoeuvre lies between the two.
-        status = "confirmed" if kept.status in ("lost", "decayed") else kept.status
-        changes.objects[kept.number] = replace(kept, status=status, decay_s=gone.decay_s)
-        changes.versions[kept.number] = _copied(work.connection, gone.number)
-    return Draft(f"{gone.number} merged into {kept.number}", kept.number, changes)
-
-
-def split(work: Transaction, reference: int | str, tracks: References) -> Draft:
-    number, ids = find_object(work.connection, reference), _find_tracks(work.connection, tracks)
-    if strangers := [id for id, owner in load_owners(work.connection, ids).items() if owner != number]:
-        raise OrbkeepError(
-            f"track id:{strangers[0]} is not on object {number}. `orbkeep show {number}` lists its tracks"
-        )
-    (parent,), (new,) = load_objects(work.connection, [number]), work.records.free_numbers(1)
-    if len(ids) == parent.track_count and not parent.imported_orbit:
-        raise OrbkeepError(f"that is every track of {number}, so there is nothing to split")
-    changes = Changes(placements=dict.fromkeys(ids, new))
-    changes.objects[new] = SpaceObject(new, parent.orbit, "provisional")
-    changes.versions[new] = OrbitVersion(parent.orbit, (), "split", nan)
-    return Draft(f"{_named(ids)} split from {number} as {new}", number, changes, apart=[(number, new)])
-
-
-def keep_apart(work: Transaction, reference: int | str, others: References) -> Draft:
-    number = find_object(work.connection, reference)
-    numbers = sorted({find_object(work.connection, other) for other in others})
-    if not numbers or number in numbers:
-        raise OrbkeepError(f"name one or more other objects to keep {number} apart from")
-    summary = f"{number} kept apart from {', '.join(map(str, numbers))}"
-    return Draft(summary, number, apart=[(number, other) for other in numbers])
+_NO_ORBIT = "those tracks fix no orbit of their own, so nothing was changed. `orbkeep unlink` sets tracks free"
 
 
 def enact(work: Transaction, kind: str, draft: Draft, note: str, refit: Callable[[Collection[int]], None]) -> None:
@@ -100,37 +31,82 @@ def enact(work: Transaction, kind: str, draft: Draft, note: str, refit: Callable
     owners = load_owners(connection, changes.placements)
     moved = [track for track, owner in owners.items() if owner != changes.placements[track]]
     ends = {number for track in moved for number in (owners[track], changes.placements[track])}
-    touched = sorted(number for number in {*ends, *changes.retired} if number)
+    touched = sorted(number for number in {*ends, *changes.retired, *changes.objects} if number)
     # The fit may dissolve an object and so move more tracks than the ruling names.
     owners |= dict(select_among(connection, select(*TRACKS.c["id", "object_number"]), TRACKS.c.object_number, touched))
-    objects = list(select_among(connection, select(*OBJECTS.c[_RESTORED]), OBJECTS.c.number, touched))
+    rows = select_among(connection, select(*OBJECTS.c[_RESTORED]), OBJECTS.c.number, touched)
+    objects = {row.number: row._asdict() for row in rows}
 
     row = {"id": id, "update_id": work.id, "kind": kind, "summary": draft.summary, "note": note, "undone": False}
-    pinned = [(track, number) for track, number in changes.placements.items() if number]
-    binding = {"pinned": pinned, "barred": draft.barred, "apart": draft.apart}
-    insert_rows(connection, RULINGS, [{**row, **binding, "before": {}}])
+    pinned = _pins(draft, withheld=work.records.withheld() - set(moved))
+    insert_rows(
+        connection, RULINGS, [{**row, "pinned": pinned, "barred": draft.barred, "apart": draft.apart, "before": {}}]
+    )
     named = list_tracks(connection, ids=changes.placements)
-    reason = f"an analyst's ruling {id}: {draft.summary}" + (f" ({note})" if note else "")
-    verdicts = {track.id: Verdict(reason, tuple(track.candidates)) for track in named}
+    reason = f"ruling {id}: {draft.summary}" + (f" ({note})" if note else "")
+    verdicts = {track.id: Verdict(f"an analyst's {reason}", tuple(track.candidates)) for track in named}
     event = work.event("ruling", reason, draft.number, changes.placements, ruling=id, action=kind, note=note)
     work.apply(replace(changes, verdicts=verdicts, events=[event]))
+
+    for number in {number for track in moved if (number := changes.placements[track])}:
+        if _is_credible(work, number):
+            continue
+        if number not in objects:
+            raise OrbkeepError(_NO_ORBIT)
+        if not _start_new_arc(work, draft, number):
+            # One track that no orbit holds would stop the object from ever being fitted again.
+            update_rows(connection, RULINGS, {id: {"pinned": _pins(draft, withheld=moved)}})
+            _keep_old_orbit(work, objects[number], moved)
     refit([number for number in touched if number not in changes.retired])
 
-    created = sorted(set(touched) - {each.number for each in objects})
-    for number in created:
-        if number in load_heirs(connection) or list_orbits(connection, number)[-1].plugin == "split":
-            raise OrbkeepError(
-                "those tracks fix no orbit of their own, so nothing was changed. `unlink` sets tracks free"
-            )
+    created, retired = set(touched) - set(objects), load_heirs(connection).keys() & set(touched)
+    if created & retired:
+        raise OrbkeepError(_NO_ORBIT)
     now = load_owners(connection, owners)
     before = {
         "moves": [(track, owners[track], now[track]) for track in sorted(owners) if owners[track] != now[track]],
         "verdicts": [(track.id, track.reason, track.candidates, track.in_doubt) for track in named],
-        "objects": [each._asdict() for each in objects],
-        "created": created,
-        "retired": sorted(load_heirs(connection).keys() & set(touched)),
+        "objects": list(objects.values()),
+        "created": sorted(created),
+        "retired": sorted(retired),
     }
     update_rows(connection, RULINGS, {id: {"before": before}})
+
+
+def _pins(draft: Draft, withheld: Collection[int]) -> list[tuple[int, int, bool]]:
+    return [(track, number, track in withheld) for track, number in draft.changes.placements.items() if number]
+
+
+def _is_credible(work: Transaction, number: int, **changed: Any) -> bool:
+    """Whether one orbit holds an object's tracks. The trial fit is not kept."""
+    from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, fit_object  # Loads numba, which listings can spare.
+
+    (each,) = load_objects(work.connection, [number])
+    try:
+        solved = fit_object(
+            work.registry, replace(each, **changed), work.records.tracks_of([number], MOST_TRACKS)[number]
+        )
+    except PluginFailed:  # The real fit will report it.
+        return True
+    return bool(solved and solved.credible)
+
+
+def _start_new_arc(work: Transaction, draft: Draft, number: int) -> bool:
+    if draft.arc_start_s is None or not _is_credible(work, number, arc_start_s=draft.arc_start_s):
+        return False
+    summary = "no one orbit holds both objects, so a new arc starts with the later one's tracks"
+    objects = {number: replace(draft.changes.objects[number], arc_start_s=draft.arc_start_s)}
+    work.apply(Changes(objects, events=[work.event("new-arc", summary, number)]))
+    return True
+
+
+def _keep_old_orbit(work: Transaction, old: dict[str, Any], track_ids: list[int]) -> None:
+    number = old["number"]
+    summary = f"no orbit of {number} holds what the ruling added, so that stays on the object but out of its fits"
+    log.warning("The ruling goes against the evidence. `orbkeep undo` withdraws it")
+    changes = Changes(events=[work.event("withheld", summary, number, track_ids)])
+    _restore(work.connection, old, work.id, changes)
+    work.apply(changes)
 
 
 def undo(work: Transaction, ruling_id: int | None) -> set[int]:
@@ -184,21 +160,4 @@ def _restore(connection: Connection, old: dict[str, Any], update_id: int, change
     if list_orbits(connection, number)[-1].update_id == update_id:
         for each in load_objects(connection, [number]):
             changes.objects[number] = replace(each, **{name: old[name] for name in _RESTORED[2:]})
-            changes.versions[number] = _copied(connection, number, old["orbit_version"])
-
-
-def _copied(connection: Connection, number: int, version: int = 0) -> OrbitVersion:
-    """A version of an object's orbit, by default the latest."""
-    entry = list_orbits(connection, number)[version - 1]
-    return OrbitVersion(entry.orbit, entry.track_ids, entry.plugin, nan if entry.rms_sigma is None else entry.rms_sigma)
-
-
-def _find_tracks(connection: Connection, references: References) -> list[int]:
-    listed = [references] if isinstance(references, str) else references
-    if ids := sorted({find_track(connection, each) for each in listed}):
-        return ids
-    raise OrbkeepError("name one or more tracks")
-
-
-def _named(ids: list[int]) -> str:
-    return f"track id:{ids[0]}" + (f" and {len(ids) - 1} more" if len(ids) > 1 else "")
+            changes.versions[number] = copied_version(connection, number, old["orbit_version"])

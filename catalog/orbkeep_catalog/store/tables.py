@@ -159,7 +159,10 @@ class MentionRow(_Row, table=True):
 
 
 class RulingRow(_Row, table=True):
-    """An analyst's decision. `pinned` and `barred` pair tracks with objects; `before` is what undoing it needs."""
+    """An analyst's decision. `before` is what undoing it needs.
+
+    `pinned` and `barred` pair tracks with objects. A pin also says whether its track is withheld from fits.
+    """
 
     __tablename__ = "rulings"
 
@@ -168,7 +171,7 @@ class RulingRow(_Row, table=True):
     kind: str
     summary: str
     note: str
-    pinned: list[tuple[int, int]] = Field(sa_type=JSON)
+    pinned: list[tuple[int, int, bool]] = Field(sa_type=JSON)
     barred: list[tuple[int, int]] = Field(sa_type=JSON)
     apart: list[tuple[int, int]] = Field(sa_type=JSON)
     before: dict[str, Any] = Field(sa_type=JSON)

@@ -28,7 +28,7 @@ class Transaction:
     report: Report
 
     def __init__(self, connection: Connection, registry: Registry) -> None:
-        self.connection = connection
+        self.connection, self.registry = connection, registry
         self.id = next_id(connection, UPDATES)
         self.records = StoredRecords(connection, registry.settings.catalog)
         self.counts: Counter[str] = Counter()

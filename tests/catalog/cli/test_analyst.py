@@ -3,7 +3,7 @@ import shlex
 
 import pytest
 
-from orbkeep import Event
+from orbkeep import Event, SpaceObject
 from orbkeep_catalog import Catalog
 from orbkeep_catalog.pipeline.records import Changes, Verdict
 from support.site import contents_of, orbkeep, rows
@@ -50,11 +50,32 @@ def test_an_unlinked_track_stays_off_through_later_updates_until_undone(site, be
 def test_a_link_holds_against_the_evidence_and_spoils_no_orbit(site, before):
     right, wrong = numbers(before)[:2]
     label = labels_on(before, right)[-1]
-    orbkeep(before, "link", label, wrong)
+    assert "out of its fits" in orbkeep(before, "link", label, wrong).stdout
     orbkeep(before, "update", site.last_night)
     assert placements(before) == placements(site.after) | {label: wrong}
     (linked,), (unlinked,) = (rows(folder, "ephemeris", wrong) for folder in (before, site.after))
     assert float(linked["x_km"]) == pytest.approx(float(unlinked["x_km"]), abs=1)
+
+    assert rows(before, "events", "--kind", "manoeuvre") == []
+
+
+def test_a_merge_across_a_change_of_orbit_starts_a_new_arc(site, after):
+    number = numbers(after)[-1]
+    with Catalog.open(after) as catalog:
+        catalog.unlink(labels_on(after, number)[:-5])
+        placed = placements(after)
+        catalog.import_objects(
+            SpaceObject(0, site.campaign.objects[70001].orbit(site.campaign.scenario.start_s), norad_id=5)
+        )
+        (old,) = catalog.load_objects([number])
+        catalog.merge(5, number)
+        (merged,) = catalog.load_objects([5])
+        assert merged.arc_start_s == catalog.tracks(of=5)[0].start_s
+        assert merged.orbit.state == pytest.approx(old.orbit.state, abs=0.1)
+        catalog.undo()
+        (restored,) = catalog.load_objects([5])
+        assert (restored.arc_start_s, restored.orbit) == (None, restored.imported_orbit)
+    assert placements(after) == placed
 
 
 def test_split_and_merge_bind_later_updates_and_are_undone_in_order(site, after):
