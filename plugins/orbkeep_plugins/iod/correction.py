@@ -1,11 +1,11 @@
 """From Keplerian candidates to ranked roots: each fitted to every sighting under the full force model."""
 
 from collections.abc import Callable, Iterable, Sequence
-from math import floor, isfinite, log, sqrt
+from math import floor, sqrt
 
 import numpy as np
 
-from orbkeep import Decayed, Forces, NoOrbit, Orbit, Root, Track, Unsuitable
+from orbkeep import Decayed, Fit, Forces, NoOrbit, Orbit, Root, Track, Unsuitable
 from orbkeep.astro.constants import MU_KM3_S2
 from orbkeep.astro.elements import classical
 from orbkeep.astro.kepler import kepler_states
@@ -16,14 +16,14 @@ from orbkeep.estimation.fitting import fit_orbit
 from orbkeep.model import Array
 from orbkeep_plugins.iod.selection import all_sightings, as_lines, refuse_one_plane, span_s, triples
 
-# A root that misses the sightings by more than this, or by this many times more than the best one does, is dropped.
 _WORST_RMS_SIGMA = 10.0
-_WORST_RMS_RATIO = 3.0
 # Before any fit, the true root misses the other sightings by the noise in its three and by the forces left out.
 _FAIR_MISS_SIGMA = 300.0
 _HOPELESS_MISS_SIGMA = 20_000.0
-# Beyond this share of the semi-major axis, a covariance no longer describes the error.
-_LINEAR_SHARE = 0.1
+# With this share of the semi-major axis as its 1σ, an orbit's errors are no longer Gaussian.
+_ROUGH_SHARE = 0.03
+# With this share, the covariance owes as much to the fit's vague prior as to the sightings.
+_UNFIXED_SHARE = 0.15
 
 
 def roots_from_lines(
@@ -44,7 +44,7 @@ def roots_from_lines(
     reason = "no root fits all the sightings" if found else "no Earth orbit passes through the lines of sight"
     if len(tracks) > 1:
         raise Unsuitable(f"{reason}; the tracks may be too many turns apart for this method")
-    raise NoOrbit(reason)
+    raise NoOrbit(f"{reason}; the arc may be too short for its noise, or not of one object")
 
 
 def promising(candidates: Sequence[Orbit], rows: Array) -> list[Orbit]:
@@ -52,7 +52,7 @@ def promising(candidates: Sequence[Orbit], rows: Array) -> list[Orbit]:
     if len(rows) == 3 or not candidates:
         return list(candidates)
     misses = [keplerian_miss_sigma(candidate, rows) for candidate in candidates]
-    limit = min(max(_FAIR_MISS_SIGMA, _WORST_RMS_RATIO * min(misses)), _HOPELESS_MISS_SIGMA)
+    limit = min(max(_FAIR_MISS_SIGMA, 3 * min(misses)), _HOPELESS_MISS_SIGMA)
     return [candidate for candidate, miss in zip(candidates, misses, strict=True) if miss <= limit]
 
 
@@ -66,29 +66,37 @@ def corrected(candidates: Iterable[Orbit], tracks: Sequence[Track], forces: Forc
     """The distinct orbits that the candidates lead to and that fit, at the middle sighting's time, best first."""
     rows = all_sightings(tracks)
     middle = rows[len(rows) // 2]
+    fits = [fit for candidate in candidates if (fit := _fitted(candidate, tracks, forces))]
+    # A doubtful fit is kept only for want of a better: the sensor's stated sigma may be too small.
+    fits = [fit for fit in fits if not fit.objection] or fits
+    fits.sort(key=lambda fit: -fit.log_evidence)
     roots: list[Root] = []
-    for candidate in candidates:
+    for fit in fits:
         try:
-            fit = fit_orbit(candidate, tracks, forces)
             orbit = propagate(fit.orbit, float(middle[TIME]), forces)
-        except (NoOrbit, Decayed):
+        except Decayed:
             continue
         elements = classical(orbit.state)
         range_km = np.linalg.norm(orbit.state[:3] - middle[POSITION : POSITION + 3])
-        if fit.rms_sigma < _WORST_RMS_SIGMA and elements.perigee_height_km > 0 and range_km >= min_range_km:
-            roots.append(Root(orbit, fit.rms_sigma, floor(span_s(rows) / elements.period_s), _remark(orbit)))
-    roots.sort(key=lambda root: _implausibility(root, 2 * len(rows)))
-    limit = _WORST_RMS_RATIO * max(min((root.rms_sigma for root in roots), default=1.0), 1.0)
-    distinct: list[Root] = []
-    for root in roots:
-        if root.rms_sigma <= limit and not any(_same(root.orbit, kept.orbit) for kept in distinct):
-            distinct.append(root)
-    return distinct
+        is_new = not any(_same(orbit, root.orbit) for root in roots)
+        if is_new and elements.perigee_height_km > 0 and range_km >= min_range_km:
+            rough = "the arc barely fixes this orbit" if _axis_share(orbit) > _ROUGH_SHARE else ""
+            remark = "; ".join(filter(None, [fit.objection, rough]))
+            roots.append(Root(orbit, fit.rms_sigma, floor(span_s(rows) / elements.period_s), remark))
+    if roots and (share := min(_axis_share(root.orbit) for root in roots)) > _UNFIXED_SHARE:
+        raise NoOrbit(f"the arc fixes no orbit: the semi-major axis is uncertain by {share:.0%} or more")
+    return roots
 
 
-def _implausibility(root: Root, measurements: int) -> float:
-    """−2 ln of likelihood and prior. Three sightings fit every root exactly, and most objects' orbits are round."""
-    return measurements * root.rms_sigma**2 + 2 * log(classical(root.orbit.state).e + 0.001)
+def _fitted(candidate: Orbit, tracks: Sequence[Track], forces: Forces) -> Fit | None:
+    try:
+        fit = fit_orbit(candidate, tracks, forces)
+        # A fit stops once its step is small beside the noise. Three sightings can be met exactly, so go on.
+        if sum(len(track.points) for track in tracks) == 3:
+            fit = fit_orbit(fit.orbit, tracks, forces)
+    except NoOrbit:
+        return None
+    return fit if fit.rms_sigma < _WORST_RMS_SIGMA else None
 
 
 def _same(one: Orbit, other: Orbit) -> bool:
@@ -96,11 +104,9 @@ def _same(one: Orbit, other: Orbit) -> bool:
     return bool((abs(one.state - other.state) < 0.3 * np.sqrt(other.covariance.diagonal()[:6])).all())
 
 
-def _remark(orbit: Orbit) -> str:
+def _axis_share(orbit: Orbit) -> float:
+    """The semi-major axis's 1σ, as a share of it."""
     assert orbit.covariance is not None
     position, velocity = orbit.state[:3], orbit.state[3:]
     slope = 2 * np.concatenate([position / np.linalg.norm(position) ** 3, velocity / MU_KM3_S2])
-    share = classical(orbit.state).a_km * sqrt(abs(slope @ orbit.covariance[:6, :6] @ slope))
-    if isfinite(share) and share < _LINEAR_SHARE:
-        return ""
-    return f"the arc fixes no orbit: 1σ is {share:.0%} of the semi-major axis"
+    return classical(orbit.state).a_km * sqrt(abs(slope @ orbit.covariance[:6, :6] @ slope))

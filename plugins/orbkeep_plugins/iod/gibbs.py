@@ -62,7 +62,8 @@ def draw_search(tracks: Sequence[Track], figure: Any) -> None:
     axes.plot(*(_positions_km(triple) @ plane).T, label="the three used", **ROOT_MARK | {"markersize": 7})
     axes.plot(0, 0, "k+", label="the Earth's centre")
     axes.set(aspect="equal", xlabel="towards the middle position, km", ylabel="along the motion, km")
-    figure.legend(loc="outside right center")
+    axes.locator_params(nbins=4)
+    axes.legend(loc="center left", bbox_to_anchor=(1.05, 0.5))
 
 
 def _stretches(tracks: Sequence[Track]) -> list[Array]:

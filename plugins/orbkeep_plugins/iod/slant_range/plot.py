@@ -11,7 +11,7 @@ from orbkeep_plugins.iod.drawing import ROOT_MARK, ZERO_COLOURS
 from orbkeep_plugins.iod.slant_range.search import FIRST, G1, G2, LAST
 
 # A condition changes sign at a pole too. Leaving out large values keeps those lines off the plot.
-_LARGEST = 3.0
+_LARGEST = 50.0
 
 
 def draw(figure: Any, lines: Array, grid: Array, states: Array) -> None:

@@ -1,6 +1,7 @@
 """Every orbit through three lines of sight within one revolution, by the method of Samotokhin and Khutorovsky."""
 
 from collections.abc import Sequence
+from functools import partial
 from math import sqrt
 from typing import Any
 
@@ -9,9 +10,10 @@ from orbkeep.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
 from orbkeep.astro.elements import classical
 from orbkeep.model import Array
 from orbkeep_plugins.iod.correction import roots_from_lines
+from orbkeep_plugins.iod.lines import in_orbit
 from orbkeep_plugins.iod.selection import RangeBounds, angle_sightings, as_lines, span_s, triples
 from orbkeep_plugins.iod.triangulation_gauss.mesh import build_mesh
-from orbkeep_plugins.iod.triangulation_gauss.search import mesh_roots
+from orbkeep_plugins.iod.triangulation_gauss.search import mesh_roots, near_roots
 
 Settings = RangeBounds
 
@@ -29,7 +31,7 @@ def initial_orbit(tracks: Sequence[Track], guess: Orbit | None, forces: Forces, 
     a_km = classical(guess.state).a_km if guess else settings.max_range_km + EARTH_RADIUS_KM
     if a_km > 0 and span_s(rows) > TWO_PI * sqrt(a_km**3 / MU_KM3_S2):
         raise Unsuitable("the sightings span more than one revolution")
-    return roots_from_lines(lambda lines: keplerian_roots(lines, settings), rows, tracks, forces, settings.min_range_km)
+    return roots_from_lines(partial(_candidates, settings=settings), rows, tracks, forces, settings.min_range_km)
 
 
 @hookimpl
@@ -43,3 +45,11 @@ def draw_search(tracks: Sequence[Track], figure: Any, settings: Settings) -> Non
         *build_mesh(lines, settings.min_range_km, settings.max_range_km),
         keplerian_roots(lines, settings),
     )
+
+
+def _candidates(lines: Array, settings: Settings) -> Array:
+    bounds_km = settings.min_range_km, settings.max_range_km
+    mesh = build_mesh(lines, *bounds_km)
+    states = mesh_roots(lines, *mesh, *bounds_km)
+    # From orbit, the nearest miss is likely to be the observer's own root.
+    return states if len(states) or in_orbit(lines) else near_roots(lines, *mesh)

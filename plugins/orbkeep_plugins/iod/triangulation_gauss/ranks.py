@@ -29,6 +29,13 @@ def crossing(vertices: Array, a: int, b: int, c: int) -> Vector:
 
 
 @kernel
+def least_jump_share(vertices: Array, a: int, b: int) -> float:
+    """How far from `a` to `b` the jump is least, if it is linear."""
+    radial, along = vertices[a, RADIAL] - vertices[b, RADIAL], vertices[a, ALONG] - vertices[b, ALONG]
+    return min(max((vertices[a, RADIAL] * radial + vertices[a, ALONG] * along) / (radial**2 + along**2), 0.0), 1.0)
+
+
+@kernel
 def _cut_sides(vertices: Array, a: int, b: int, c: int, column: int) -> int:
     """A bit for each side on which a jump changes sign."""
     at_a, at_b, at_c = vertices[a, column] > 0, vertices[b, column] > 0, vertices[c, column] > 0

@@ -3,7 +3,7 @@
 Units are those of `mu`. `oblateness` is J₂ times the square of the equatorial radius, about the z axis, or 0.
 """
 
-from math import cos, inf, nan, sin, sqrt
+from math import cos, inf, isnan, nan, sin, sqrt
 
 import numpy as np
 
@@ -79,11 +79,15 @@ def _fit(
     """Gauss-Newton. The drift of the node and perigee is that of the step before."""
     range1, range2, velocity = start[0], start[1], vector(start, 2)
     step1, step2, last_chi2 = 0.0, 0.0, inf
-    for _ in range(25):
+    for _ in range(40):
         drift = _drift(position_at(first, range1), velocity, second.time - first.time, mu, oblateness)
         arc = (cross(position_at(first, range1), velocity), revolutions, upper, drift[0], drift[1])
         miss1, miss2, new_velocity = _misses(first, second, range1, range2, arc, mu, oblateness)
         chi2 = dot(miss1, miss1) + dot(miss2, miss2)
+        if isnan(chi2) and last_chi2 == inf and range1 > 0.7 * start[0]:
+            # Near apogee, ranges a little too long leave no time for the revolutions.
+            range1, range2 = 0.97 * range1, 0.97 * range2
+            continue
         if not chi2 < 2 * last_chi2:
             step1, step2 = step1 / 2, step2 / 2
             range1, range2 = range1 - step1, range2 - step2

@@ -44,7 +44,13 @@ def integral_roots(
         fitted_state = best[:6] if np.isfinite(best[CHI2]) else None
         state = np.array([*position, *velocity])
         roots.append(IntegralRoot((range1, range2), state, floor(periods), fitted_state, float(best[CHI2])))
-    return sorted(roots, key=lambda root: root.chi2)
+    return sorted(roots, key=_rank)
+
+
+def _rank(root: IntegralRoot) -> tuple[float, float]:
+    """Of roots that lead to the same fit, the true one is nearest to it."""
+    moved = 0.0 if root.fitted_state is None else float(np.linalg.norm((root.fitted_state - root.state)[:3]))
+    return round(root.chi2, 3), moved
 
 
 def rate_fits(
