@@ -83,7 +83,7 @@ class Checks:
                 cause = f"{column} is {values[row]:.10g}, outside {low:g} to {high:g}"
                 yield self._problem(row, cause, "Check the value, its unit and the order of the columns")
         for columns in _TOGETHER:
-            count = sum(self._has(column).astype(int) for column in columns)
+            count = np.sum([self._has(column) for column in columns], axis=0)
             for row in self._reject((count > 0) & (count < len(columns))):
                 missing = next(column for column in columns if np.isnan(self._points[column][row]))
                 yield self._problem(row, f"{missing} is missing", f"Give {' and '.join(columns)} together")
@@ -97,10 +97,11 @@ class Checks:
             if not sensor:
                 yield self._problem(row, "no sensor is named" + more, "Add a sensor column, or give --sensor")
                 continue
-            fix = "Add it with `orbkeep sensors import`"
+            fix = "Correct the name, or add the sensor with `orbkeep sensors import`"
             if padded := [name for name in self._sensors if name.lstrip("0") == sensor]:
                 fix = f"A spreadsheet may have dropped the zeros of {padded[0]!r}: save that column as text"
-            yield self._problem(row, unknown("sensor", sensor[:80], self._sensors) + more, fix)
+            alike = [name for name in self._sensors if name.casefold() == sensor.casefold()]
+            yield self._problem(row, unknown("sensor", sensor[:80], padded or alike or self._sensors) + more, fix)
         faults = {}
         for number, names in enumerate(self._names):
             try:

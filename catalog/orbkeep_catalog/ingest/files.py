@@ -1,6 +1,7 @@
 """Finds the files behind the paths, and the plugin that reads each."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ ItemT = TypeVar("ItemT")
 Paths = Iterable[str | Path]
 
 MAX_NAME_CHARACTERS = 200
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _KINDS: dict[type, tuple[str, str]] = {
     Observation: ("observations", "orbkeep update"),
     Sensor: ("sensors", "orbkeep sensors import"),
@@ -145,5 +147,5 @@ def check_name(what: str, name: str | None) -> None:
     """Names end up in terminals, pages and other files."""
     if name and len(name) > MAX_NAME_CHARACTERS:
         raise BadValue(f"the {what} {quoted(name)} is over the limit of {MAX_NAME_CHARACTERS} characters", "Shorten it")
-    if name and not name.isprintable():
+    if name and _CONTROL.search(name):
         raise BadValue(f"the {what} {quoted(name)} holds a control character", "Remove it")

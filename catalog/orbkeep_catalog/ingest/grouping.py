@@ -59,7 +59,11 @@ class _Search:
         for channel in self._channels:
             rates = np.diff(channel.values, axis=0) / steps_s[:, None]
             speeds, noise = length(rates), 4 * _GATE_SIGMA * channel.sigmas[1:] / steps_s
-            bend = 2 * channel.most_acceleration(middle, np.minimum(speeds[1:], speeds[:-1])) * (steps_s[1:] + steps_s[:-1])
+            bend = (
+                2
+                * channel.most_acceleration(middle, np.minimum(speeds[1:], speeds[:-1]))
+                * (steps_s[1:] + steps_s[:-1])
+            )
             turns = length(np.diff(rates, axis=0))
             if (speeds > channel.fastest + noise).any() or (turns > bend + noise[1:] + noise[:-1]).any():
                 return False
@@ -67,11 +71,11 @@ class _Search:
 
     def tracks(self) -> Iterator[list[int]]:
         for share in _RATE_SHARES:
-            for first in np.flatnonzero(self._free):
+            for first in np.flatnonzero(self._free).tolist():
                 if self._free[first] and (members := self._triple(first, share * self._main.fastest)):
                     self._free[members] = False
                     yield self._grown(self._grown(members, 1)[::-1], -1)[::-1]
-        left = np.flatnonzero(self._free)
+        left = np.flatnonzero(self._free).tolist()
         partners = {point: self._only_partner(point) for point in left}
         for point, partner in partners.items():
             if partner is None or partners[partner] != point:

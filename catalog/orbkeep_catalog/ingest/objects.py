@@ -31,7 +31,7 @@ def read_objects(paths: Paths, registry: Registry, *, skip_bad: bool = False, **
 def _gather(source: Source, objects: Iterator[SpaceObject]) -> tuple[str, list[SpaceObject]]:
     found = []
     for each in objects:
-        with source.record(None):
+        with source.record(source.line):
             check_name("name", each.name)
             check_name("designator", each.designator)
             if not np.isfinite(each.orbit.state).all():

@@ -1,5 +1,6 @@
 """Observations as one array, which is a fifth of their size as objects."""
 
+import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -47,7 +48,8 @@ class Gatherer:
 
 def _hint(text: str | None) -> str | None:
     text = (text or "").strip()
-    return (text.lstrip("0") if text.isascii() and text.isdigit() else text) or None
+    number = re.fullmatch(r"([0-9]+)(?:\.0)?", text)
+    return (number[1].lstrip("0") if number else text) or None
 
 
 def runs(*keys: Array) -> list[slice]:

@@ -14,17 +14,17 @@ def read_sensors(paths: Paths, registry: Registry, *, skip_bad: bool = False, **
     reading = Reading(registry, ReadOptions(**options))
     sensors: dict[str, Sensor] = {}
     for file, found in reading.each_file(paths, Sensor, _gather):
-        for sensor in found:
+        for line, sensor in found:
             if sensors.setdefault(sensor.name, sensor) != sensor:
                 cause = f"sensor {quoted(sensor.name)} is given twice, with different values"
-                reading.problems.append(Problem(file, None, cause, "Remove or rename one"))
+                reading.problems.append(Problem(file, line, cause, "Remove or rename one"))
     return reading.finish(list(sensors.values()), skip_bad)
 
 
-def _gather(source: Source, sensors: Iterator[Sensor]) -> tuple[str, list[Sensor]]:
+def _gather(source: Source, sensors: Iterator[Sensor]) -> tuple[str, list[tuple[int | None, Sensor]]]:
     found = []
     for sensor in sensors:
-        with source.record(None):
+        with source.record(source.line):
             check_name("sensor", sensor.name)
-            found.append(sensor)
+            found.append((source.line, sensor))
     return source.name, found

@@ -82,7 +82,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, int | None]:
                 if declared and not declared[1].lower().startswith(b"utf"):
                     text = data.decode(declared[1].decode())
                 else:
-                    text, guessed_line = data.decode("cp1252"), data.count(b"\n", 0, error.start) + 1
+                    text, guessed_line = _with_code_page(data), data.count(b"\n", 0, error.start) + 1
     except LookupError as error:
         raise Undecodable(str(error).partition(";")[0], "Give --encoding a name such as cp1251 or utf-16") from None
     except UnicodeError:
@@ -91,6 +91,12 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, int | None]:
     if "\0" in text:
         raise Undecodable("holds NUL bytes, so it is binary or damaged", "Give a text file")
     return text, guessed_line
+
+
+def _with_code_page(data: bytes) -> str:
+    """Only the bytes that are not UTF-8, as a file may have been edited in two programs."""
+    text = data.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]+", lambda run: run[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
 
 
 def _marked(data: bytes) -> str | None:

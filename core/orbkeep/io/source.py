@@ -52,6 +52,7 @@ class Source:
         self.name, self.text = name, tidy(text)
         self.options, self.sensors = options or ReadOptions(), sensors or {}
         self.problems: list[Problem] = []
+        self.line: int | None = None
         self._notices: dict[tuple[str, str], tuple[int | None, int]] = {}
 
     @classmethod
@@ -62,7 +63,7 @@ class Source:
         name = str(file) if isinstance(file, Path) else "standard input"
         name = name if name.isprintable() else ascii(name)
         try:
-            text, guessed_line = decode(_contents(file), options and options.encoding)
+            text, guessed_line = decode(_contents(file), options.encoding if options else None)
         except OSError as error:
             raise BadInput([Problem(name, None, error.strerror or "cannot be read", "Check the path")]) from None
         except Undecodable as error:
@@ -97,7 +98,8 @@ class Source:
 
     @contextmanager
     def record(self, line: int | None) -> Iterator[None]:
-        """Turns a BadValue raised inside into a problem at this line."""
+        """Turns a BadValue raised inside into a problem at this line, which becomes the current `line`."""
+        self.line = line
         try:
             yield
         except BadValue as error:

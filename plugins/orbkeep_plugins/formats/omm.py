@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from typing import TextIO
 
 from orbkeep import Forces, Sgp4Elements, SpaceObject, hookimpl
@@ -12,6 +12,7 @@ from orbkeep_plugins.formats.ccsds.metadata import Metadata, flat_messages
 from orbkeep_plugins.formats.ccsds.writing import Node, WriterSettings, epoch_text, identity, segment, write_messages
 from orbkeep_plugins.formats.exporting import each_object
 from orbkeep_plugins.formats.parsing.json_records import is_json_with, json_records
+from orbkeep_plugins.formats.parsing.names import NO_DESIGNATOR
 from orbkeep_plugins.formats.parsing.orbits import mean_element_orbit
 from orbkeep_plugins.formats.parsing.table import Table
 
@@ -89,7 +90,9 @@ def write(export: Export, stream: TextIO, forces: Forces, settings: WriterSettin
             ("MEAN_MOTION_DOT", 0.0),
             ("MEAN_MOTION_DDOT", 0.0),
         ]
-        metadata = [*identity(entry, "TEME"), ("MEAN_ELEMENT_THEORY", "SGP4")]
+        # Orekit makes no TLE of an OMM whose OBJECT_ID has not the form of a designator.
+        named = replace(entry, designator=entry.designator or NO_DESIGNATOR)
+        metadata = [*identity(named, "TEME"), ("MEAN_ELEMENT_THEORY", "SGP4")]
         return [segment(metadata, [("meanElements", mean), ("tleParameters", parameters)])]
 
     report: list[str] = []

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator
 from math import degrees, nan, radians
 from typing import Any
 
-from orbkeep import Observation, hookimpl
+from pydantic import Field
+
+from orbkeep import Observation, Section, hookimpl
 from orbkeep.io import BadValue, Source, quoted
 from orbkeep_plugins.formats.parsing.frames import angles_to_gcrf, rotated
 from orbkeep_plugins.formats.parsing.numbers import sixtieths
@@ -23,17 +25,31 @@ _FORMATS = {
     "5": (1, 1, 60),
     "6": (0, 0, 3600),
 }
+_STVID = re.compile(r".{41}17 25 .{14} 37")
 _AZIMUTH_FORMATS = "456"
 _BESSELIAN_YEARS = {"1": 1855.0, "2": 1875.0, "3": 1900.0, "4": 1950.0}
 _FIRST_UNKNOWN = 90000
 
 
+class Quirks(Section):
+    ignore_stated_errors: bool = False
+    """Use the sensor's sigma, for an observer whose stated errors are too hopeful."""
+
+
+class Settings(Section):
+    sensors: dict[str, Quirks] = Field(default_factory=dict)
+    """The quirks of each station, by its number."""
+
+
 @hookimpl
-def read(source: Source) -> Iterable[Observation] | None:
-    return _observations(source) if _LINE.search(source.head) or _COLLAPSED.search(source.head) else None
+def read(source: Source, settings: Settings) -> Iterable[Observation] | None:
+    return _observations(source, settings) if _LINE.search(source.head) or _COLLAPSED.search(source.head) else None
 
 
-def _observations(source: Source) -> Iterator[Observation]:
+def _observations(source: Source, settings: Settings) -> Iterator[Observation]:
+    # stvid writes the same errors whatever it measured, and numbers its unknowns afresh in every image.
+    measuring = {line[16:20] for _, line in source.lines() if line[47:61].strip() and not _STVID.match(line)}
+    hopeful = {station for station, quirks in settings.sensors.items() if quirks.ignore_stated_errors}
     for number, line in source.lines():
         if not line.strip() or line.lstrip().startswith("#"):
             continue
@@ -45,12 +61,13 @@ def _observations(source: Source) -> Iterator[Observation]:
                 fix = "Keep its spaces: the station is in columns 17 to 20, and the time starts in column 24"
                 raise BadValue(f"{quoted(line)} is not an IOD line", fix)
             if line[47:61].strip():
-                yield _observation(source, number, line.ljust(80))
+                station = line[16:20]
+                yield _observation(source, number, line.ljust(80), station not in measuring, station in hopeful)
             else:
                 source.notice(number, "a line with no position was skipped")
 
 
-def _observation(source: Source, number: int, line: str) -> Observation:
+def _observation(source: Source, number: int, line: str, by_stvid: bool, hopeful: bool) -> Observation:
     digits, station, angle_format = _digits(line[23:40], "the time"), line[16:20], line[44]
     time_s = standard_time(re.sub(r"(....)(..)(..)(..)(..)(..)", r"\1-\2-\3T\4:\5:\6.", digits))
     if angle_format not in _FORMATS:
@@ -64,14 +81,12 @@ def _observation(source: Source, number: int, line: str) -> Observation:
     values: dict[str, Any] = {"az_deg": first, "el_deg": second}
     if not horizontal:
         values = dict(zip(("ra_deg", "dec_deg"), _to_gcrf(line[45], time_s, first * 15, second), strict=True))
-    sigma_arcsec, hint = _error(line[62:64]) * error_unit_arcsec, line[:5].strip()
-    # stvid writes these errors whatever it measured, and numbers its unknowns afresh in every image.
-    if (line[41:43], line[44:46], line[62:64]) == ("17", "25", "37"):
-        if hint.isdigit() and int(hint) >= _FIRST_UNKNOWN:
-            hint = ""
-        if station in source.sensors and source.sensors[station].angle_sigma_arcsec:
-            sigma_arcsec = nan
-            source.notice(number, "the errors 17 and 37 are stvid's constants, so the sensor's sigma was used")
+    sigma_arcsec, hint = nan if hopeful else _error(line[62:64]) * error_unit_arcsec, line[:5].strip()
+    if by_stvid and hint.isdecimal() and int(hint) >= _FIRST_UNKNOWN:
+        hint = ""
+    if by_stvid and station in source.sensors and source.sensors[station].angle_sigma_arcsec:
+        sigma_arcsec = nan
+        source.notice(number, "the errors 17 and 37 are stvid's constants, so the sensor's sigma was used")
     values |= {"ra_az_sigma_arcsec": sigma_arcsec, "dec_el_sigma_arcsec": sigma_arcsec, "mag": _magnitude(line[66:70])}
     hint = "" if hint == "99999" else hint
     return Observation(time_s=time_s, sensor=station, object_hint=hint, line=number, **values)

@@ -53,7 +53,7 @@ class _Fit:
 
     def best(self) -> Sgp4Elements:
         """Near the equator SGP4's lunar terms fold over, which leaves several minima: try starts on each side."""
-        found = []
+        found: list[tuple[float, int, Sgp4Elements]] = []
         for tilt in ((0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1), (1, -1), (-1, 1)):
             start = self._start.copy()
             start[3:5] += 2e-4 * np.array(tilt)

@@ -83,7 +83,7 @@ def _angles(fields: Fields, time_s: float, sensor: Sensor | None) -> dict[str, A
 def _ranging(fields: Fields, quirks: Quirks) -> dict[str, Any]:
     values = {}
     if "range" in fields:
-        values |= {"range_km": fields.number("range"), "range_sigma_m": _sigma(fields, "rangeUnc", 1e3)}
+        values = {"range_km": fields.number("range"), "range_sigma_m": _sigma(fields, "rangeUnc", 1e3)}
     for key, unit_m_s in (("doppler", 1.0), ("rangeRate", 1e3)):
         if key in fields:
             values["range_rate_km_s"] = fields.number(key) * (unit_m_s / 1e3) * (-1 if quirks.doppler_reversed else 1)

@@ -35,6 +35,7 @@ class Metadata(Fields):
     @contextmanager
     def reported_to(self, source: Source) -> Iterator[None]:
         """Turns a BadValue raised inside into a problem at the keyword last read."""
+        source.line = self.line
         try:
             yield
         except BadValue as error:

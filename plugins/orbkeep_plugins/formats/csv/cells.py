@@ -51,6 +51,14 @@ class Quantities:
                 values[field] = self._typed(field, cell.removeprefix("'"))
         return values
 
+    @property
+    def ra_could_be_hours(self) -> bool:
+        column = self._columns.get("ra_deg")
+        if not column or column.unit or self._options.ra_unit:
+            return False
+        ras = (cells[column.index] for _, cells in self._table.rows(report=False) if cells[column.index])
+        return all(re.fullmatch(r"(?:[01]?\d|2[0-3])[.,]\d+", cell) for cell in ras)
+
     def _sample(self) -> Iterator[str]:
         for _, cells in islice(self._table.rows(report=False), _ROWS_SAMPLED):
             yield from (cells[column.index] for column in self._columns.values())

@@ -33,6 +33,8 @@ def read_observations(table: Table, options: ReadOptions) -> Iterator[Observatio
         source.refuse(table.header_line, "no column gives the time", _HEADER_FIX)
     if not _MEASURED & set(columns):
         source.refuse(table.header_line, "no column gives angles, a range or a range rate", _HEADER_FIX)
+    if "ra_deg" in columns and len(lone := {"az_deg", "el_deg"} & set(columns)) == 1:
+        source.notice(table.header_line, f"column {quoted(columns.pop(*lone).heading)} has no pair, and was not read")
     for field, unit in (("range_km", "km"), ("range_rate_km_s", "km/s")):
         if field in columns and not columns[field].unit:
             cause = f"column {quoted(columns[field].heading)} was taken to be in {unit}"
@@ -55,6 +57,9 @@ def read_observations(table: Table, options: ReadOptions) -> Iterator[Observatio
             values = {"ra_az_sigma_arcsec": sigma, "dec_el_sigma_arcsec": sigma} | values
         sensor, track, hint = [text_of(cells[column.index]) if column else "" for column in names]
         yield Observation(time_s=time_s, sensor=sensor, track=track, object_hint=hint, line=line, **values)
+    if quantities.ra_could_be_hours:
+        cause = f"{quoted(columns['ra_deg'].heading)} was read as degrees, though it never passes 24"
+        source.notice(table.header_line, cause, "If it is hours, give --ra-unit hours")
 
 
 def write_observations(export: Export, stream: TextIO) -> None:

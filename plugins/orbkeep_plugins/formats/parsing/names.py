@@ -3,6 +3,7 @@
 import re
 
 _DESIGNATOR = re.compile(r"(\d\d|\d{4})[- ]?(\d{3})-?([A-Z]{1,3})")
+NO_DESIGNATOR = "0000-000A"
 _NOBODY = {"", "UNKNOWN", "UNK", "UCT", "TBA", "TBD", "N/A", "NONE", "NULL", "TBA - TO BE ASSIGNED"}
 
 
@@ -17,6 +18,8 @@ def known_name(text: str) -> str | None:
 
 def designator(text: str) -> str | None:
     """An international designator as 1998-067A, however it was written. Other names are left as they are."""
+    if text == NO_DESIGNATOR:
+        return None
     if not (found := _DESIGNATOR.fullmatch(text.strip())):
         return known_name(text)
     year = int(found[1])

@@ -39,7 +39,7 @@ def observations(conventions: Conventions, data: Iterator[Entry]) -> Iterator[Ob
     # A segment is one object, but its name may be a placeholder that others in the same image share.
     fingerprint = zlib.crc32(repr(rows[0, _FIRST:_MAG].tolist()).encode()) % 0x10000
     label = metadata.text("TRACK_ID", f"{(conventions.target or 'track')[:100]}-{rows[0, _TIME]:.0f}-{fingerprint:04x}")
-    given = ~np.isnan(rows).all(axis=0)
+    given = np.isfinite(rows).sum(axis=0) > 0
     frame = conventions.angle_frame if given[_FIRST] or given[_SECOND] else None
     _convert(conventions, rows, given)
     for row in rows:

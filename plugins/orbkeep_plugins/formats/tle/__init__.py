@@ -45,8 +45,9 @@ def write(export: Export, stream: TextIO, forces: Forces, settings: Settings) ->
         if entry.number > LAST_NUMBER:
             raise BadValue(f"a TLE holds no number above {LAST_NUMBER}. Export it as an OMM")
         one, two = format_lines(entry, *sgp4_fit.element_set(entry, export, forces, report))
+        name = " ".join((entry.name or str(entry.number)).split())
         # With the 0 in front, no name can pass for a comment or for line 1.
-        return f"0 {entry.name or entry.number}\n" * settings.name_line + f"{one}\n{two}\n"
+        return f"0 {name}\n" * settings.name_line + f"{one}\n{two}\n"
 
     report: list[str] = []
     stream.writelines(each_object(export, report, lines))

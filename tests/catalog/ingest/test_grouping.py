@@ -1,0 +1,75 @@
+"""Points with no label."""
+
+import numpy as np
+import pytest
+
+from orbkeep.astro.time import format_utc, parse_utc
+from orbkeep_catalog.ingest import read_sensors, read_tracks
+from support.files import registry, tracks_in
+from support.shared import shared_path
+
+START_S = parse_utc("2026-03-04T21:00:00")
+
+
+def drifting(mark, ra_deg, dec_deg, dec_rate_deg_s=0.0, times_s=range(0, 240, 30)):
+    """Rows whose magnitude tells which object they are of."""
+    noise_deg = np.random.default_rng(mark).normal(size=(len(times_s), 2)) / 3600
+    return [
+        (time_s, ra_deg + time_s / 240 + error[0], dec_deg + dec_rate_deg_s * time_s + error[1], mark)
+        for time_s, error in zip(times_s, noise_deg, strict=True)
+    ]
+
+
+def grouped(rows, hint=""):
+    lines = (f"{format_utc(START_S + time_s)},Z01,{hint},{ra},{dec},{mark}\n" for time_s, ra, dec, mark in rows)
+    return tracks_in("time,sensor,object,ra_deg,dec_deg,mag\n" + "".join(lines)).items
+
+
+def marks(tracks):
+    return sorted(track.points["mag"].tolist() for track in tracks)
+
+
+@pytest.mark.parametrize("hint", ["", "99999"])
+def test_neighbours_in_one_field_and_a_crosser_keep_their_own_points(hint):
+    rows = drifting(1, 100, 20) + drifting(2, 100.02, 20.01) + drifting(3, 100, 19.8, 0.002) + [(60, 100.3, 20.1, 4)]
+    assert marks(grouped(rows, hint)) == [[1] * 8, [2] * 8, [3] * 8, [4]]
+
+
+@pytest.mark.parametrize("hint", ["", "99999"])
+def test_the_next_target_is_another_track(hint):
+    rows = drifting(1, 100, 20) + drifting(2, 100, 20.3, times_s=range(240, 400, 30))
+    assert marks(grouped(rows, hint)) == [[1] * 8, [2] * 6]
+
+
+def test_a_fast_pass_is_followed_round_its_bend():
+    times_s = np.arange(0, 200, 5)
+    rows = [(time_s, 100, 50 + np.degrees(np.arctan((time_s - 100) / 150)), 1) for time_s in times_s]
+    assert marks(grouped(rows)) == [[1] * 40]
+
+
+def test_two_points_are_a_track_only_with_no_rival():
+    pair, rival = drifting(1, 100, 20, times_s=[0, 30]), drifting(2, 100, 20.05, times_s=[0, 30])
+    assert marks(grouped(pair)) == [[1, 1]]
+    assert marks(grouped(pair + rival)) == [[1], [1], [2], [2]]
+
+
+def test_a_hint_bridges_a_longer_gap():
+    rows = drifting(1, 100, 20, times_s=[0, 600, 1500, 4000])
+    assert (len(grouped(rows)), marks(grouped(rows, "5"))) == (4, [[1], [1, 1, 1]])
+
+
+def test_labels_depend_on_the_points_alone():
+    rows = drifting(1, 100, 20) + drifting(2, 100.02, 20.01)
+    labels = [track.label for track in grouped(rows)]
+    assert len(set(labels)) == 2
+    assert labels == [track.label for track in grouped(rows[::-1] + drifting(3, 50, 60, times_s=[900]))][:2]
+
+
+def test_a_survey_night_stripped_of_its_labels():
+    folder = shared_path("data/scenarios/survey")
+    sensors = {each.name: each for each in read_sensors([folder / "sensors.csv"], registry()).items}
+    labelled = read_tracks([folder / "day-1.csv"], sensors, registry()).items
+    labels = {point.tobytes(): track.label for track in labelled for point in track.points}
+    tracks = tracks_in((folder / "day-1.csv").read_text().replace("track", "unused", 1), sensors=sensors).items
+    assert all(len({labels[point.tobytes()] for point in track.points}) == 1 for track in tracks)
+    assert len(tracks) < 1.15 * len(labelled)
