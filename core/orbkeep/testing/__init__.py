@@ -1,0 +1,34 @@
+"""For a plugin's own tests: sample tracks with known truth, and a check of each hook's contract.
+
+A check takes the plugin, as a module or by its installed name, and its settings as keywords. It raises
+BrokenContract, which says what was asked and what was wrong with the answer.
+"""
+
+from orbkeep.testing.contract import BrokenContract
+from orbkeep.testing.file_hooks import check_read, check_write
+from orbkeep.testing.host_hooks import check_add_commands, check_on_event
+from orbkeep.testing.matching_hooks import check_associate, check_identify, check_link
+from orbkeep.testing.orbit_hooks import check_draw_search, check_fit_period, check_initial_orbit, check_refine
+from orbkeep.testing.samples import CAMERA, KINDS, RADAR, TELESCOPE, Sample, observe, sample
+
+__all__ = [
+    "CAMERA",
+    "KINDS",
+    "RADAR",
+    "TELESCOPE",
+    "BrokenContract",
+    "Sample",
+    "check_add_commands",
+    "check_associate",
+    "check_draw_search",
+    "check_fit_period",
+    "check_identify",
+    "check_initial_orbit",
+    "check_link",
+    "check_on_event",
+    "check_read",
+    "check_refine",
+    "check_write",
+    "observe",
+    "sample",
+]

@@ -1,0 +1,124 @@
+from dataclasses import replace
+from itertools import count
+from types import ModuleType
+
+import click
+import numpy as np
+import pytest
+
+from orbkeep import Identity, Link, Match, NoOrbit, Observation, Orbit, Root, hookimpl, hookspecs, testing
+from orbkeep.estimation.fitting import fit_orbit
+from orbkeep.registry import Registry
+from support import files
+
+FUNCTIONS = [name for name, each in vars(hookspecs).items() if hasattr(each, "orbkeep_spec")]
+GOOD_FILES = {
+    **{"csv": files.CSV, "sites": files.SITES, "seesat": files.IOD, "mpc80": files.MPC, "ades": files.ADES},
+    **{"udl": files.UDL, "tdm": files.TDM_XML, "tle": files.TLE, "omm": files.OMM, "opm": files.OPM, "oem": files.OEM},
+}
+_REGISTRY = Registry()
+BUILT_IN = [
+    (name, function)
+    for name in _REGISTRY.names
+    if _REGISTRY.plugin(name).origin.startswith("orbkeep ")
+    for function in _REGISTRY.plugin(name).functions
+]
+
+
+def check(plugin, function, text="1 2\n", **settings):
+    extra = {"read": [text], "add_commands": [click.Group()]}.get(function, [])
+    return getattr(testing, f"check_{function}")(plugin, *extra, **settings)
+
+
+@pytest.mark.parametrize(("name", "function"), BUILT_IN)
+def test_every_built_in_keeps_its_contract(name, function):
+    answer = check(name, function, GOOD_FILES.get(name))
+    assert bool(answer) == (function in ("read", "write"))
+
+
+def _refuse():
+    raise NoOrbit("never")
+
+
+def _spoil(tracks, guess):
+    tracks[0].points["mag"] = 1.0
+    return []
+
+
+def _fit_with(change):
+    return lambda guess, tracks, prior, forces: change(fit_orbit(guess, tracks, forces, prior))
+
+
+def _reader(record):
+    return lambda source: (record(line) for _, line in source.lines()) if source.head[:1].isdigit() else None
+
+
+def _seen(time_s=7e8, dec_deg=0.0):
+    return Observation(time_s=time_s, sensor="telescope", ra_deg=1.0, dec_deg=dec_deg)
+
+
+_CALLS = count()
+_STATE = np.array([9000.0, 0, 0, 0, 7, 0])
+BROKEN = [
+    ("initial_orbit", lambda: _refuse(), "no root was within 5%"),
+    ("initial_orbit", lambda tracks: [Root(Orbit(tracks[0].start_s, _STATE))], "no root was within 5%"),
+    ("initial_orbit", lambda tracks: tracks[0].points[1], "given one point .* raised IndexError"),
+    ("initial_orbit", lambda: [Orbit(0.0, _STATE)], "must be a list of Root"),
+    ("initial_orbit", lambda: [Root(Orbit(2460000.5, _STATE))], "TT seconds since J2000"),
+    ("initial_orbit", lambda: [Root(Orbit(0.0, _STATE * np.nan))], "not finite"),
+    ("initial_orbit", lambda: [Root(Orbit(0.0, _STATE, 2 - np.eye(6)))], "not positive definite"),
+    ("initial_orbit", lambda: [next(_CALLS)], "a second call gave another answer"),
+    ("initial_orbit", lambda: (root for root in ()), "cannot be sent from a worker"),
+    ("initial_orbit", _spoil, "changed its arguments"),
+    ("initial_orbit", lambda observations: [], "observations"),
+    ("fit_period", lambda guess: [Root(guess)] if guess else [], "no count of revolutions"),
+    ("draw_search", lambda: None, "drew nothing"),
+    ("refine", lambda: _refuse(), "no credible fit"),
+    ("refine", _fit_with(lambda fit: replace(fit, objection="")), "it had no objection"),
+    ("refine", _fit_with(lambda fit: replace(fit, residuals=fit.residuals[::-1])), "each track, in order"),
+    ("refine", _fit_with(lambda fit: replace(fit, orbit=replace(fit.orbit, covariance=None))), "no covariance"),
+    (
+        "refine",
+        _fit_with(lambda fit: replace(fit, orbit=replace(fit.orbit, covariance=fit.orbit.covariance / 100))),
+        "overconfident",
+    ),
+    ("associate", lambda: [], "no true pair"),
+    ("associate", lambda tracks: [Match(len(tracks), 0, 1.0)], "not indices"),
+    ("associate", lambda tracks: [Match(index, 0, 5.0) for index in range(len(tracks))], "takes the .* for the low"),
+    ("link", lambda: [], "no set was"),
+    ("link", lambda: [Link((0, 1), 1.0)], "holds no seed"),
+    ("link", lambda seeds: [Link((seeds[0], seeds[0]), 1.0)], "names a track twice"),
+    ("identify", lambda: [Identity(0, 0, 9.0)], "takes the low object for the geostationary one"),
+    ("identify", lambda: [Identity(0, 4, np.inf)], "not finite"),
+    ("read", lambda: [], "must return None"),
+    ("read", lambda: None, "did not recognise"),
+    ("read", _reader(str.split), "is no Observation"),
+    ("read", _reader(lambda line: _seen(time_s=60324.8)), "TT seconds since J2000"),
+    ("read", _reader(lambda line: _seen(dec_deg=float(line.split()[1]))), "cut short .* raised IndexError"),
+    ("write", lambda: None, "wrote nothing"),
+    ("write", lambda stream: stream.close(), "closed the stream"),
+    ("write", lambda stream: stream.write("text"), "must be a list of str"),
+    ("write", lambda export: [str(export.objects[0])], "nothing to write: it raised IndexError"),
+    ("on_event", lambda event: event.object_number + 1, "'sensor-changed': it raised TypeError"),
+    ("add_commands", lambda: None, "added no command"),
+    ("add_commands", lambda group: group.add_command(click.Command("mute")), "no docstring"),
+]
+
+
+@pytest.mark.parametrize(("function", "body", "fault"), BROKEN, ids=[f"{each[0]}: {each[2]}" for each in BROKEN])
+def test_a_broken_plugin_fails_its_check(function, body, fault):
+    plugin = ModuleType("broken")
+    setattr(plugin, function, hookimpl(body))
+    with pytest.raises(testing.BrokenContract, match=f"^broken.{function}, .*{fault}"):
+        check(plugin, function)
+
+
+def test_every_hook_has_a_check_that_is_shown_to_fail():
+    assert {function for function, *_ in BROKEN} == set(FUNCTIONS)
+
+
+def test_a_missing_function_or_a_misspelt_setting_is_named():
+    with pytest.raises(testing.BrokenContract, match="no function of that name marked @hookimpl"):
+        check("gauss", "refine")
+    with pytest.raises(testing.BrokenContract, match="the nearest is 'misfit_sigma'"):
+        check("least-squares", "refine", misfit=3)
