@@ -1,0 +1,1 @@
+"""The plugins of Hilltop, a made-up observatory."""

@@ -1,0 +1,176 @@
+"""For each hook, a file in the catalog's plugins/ folder takes over through orbkeep.toml alone, and it shows."""
+
+import json
+
+import pytest
+
+from orbkeep import SpaceObject, hookspecs, testing
+from orbkeep_catalog import Catalog
+from support.files import written
+from support.site import add_plugin, orbkeep, rows
+
+
+@pytest.fixture
+def folder(tmp_path):
+    with Catalog.create(tmp_path / "catalog") as catalog:
+        catalog.set_sensors([testing.TELESCOPE, testing.RADAR])
+    return catalog.folder
+
+
+def observations(folder, kind):
+    """A file of a sample's tracks."""
+    file = folder / f"{kind}.csv"
+    file.write_text(written("csv", tracks={None: testing.sample(kind).tracks})[0])
+    return file
+
+
+def import_sample(folder, kind, number):
+    with Catalog.open(folder) as catalog:
+        catalog.import_objects(SpaceObject(0, testing.sample(kind).known_orbit(), norad_id=number))
+
+
+def history(folder):
+    return orbkeep(folder, "events", "--format", "json").stdout
+
+
+def test_every_hook_has_a_test_here():
+    functions = [name for name, each in vars(hookspecs).items() if hasattr(each, "orbkeep_spec")]
+    assert set(functions) >= set(hookspecs.HOOK_FUNCTIONS.values())
+    assert [name for name in functions if f"test_hook_{name}" not in globals()] == []
+
+
+ORACLE = """
+from orbkeep.testing import sample
+
+@hookimpl
+def {function}(tracks):
+    return [Root(sample({kind!r}).known_orbit(tracks[0].start_s), revolutions=1)]
+"""
+
+
+def test_hook_initial_orbit(folder):
+    add_plugin(folder, "oracle", ORACLE.format(function="initial_orbit", kind="drifting"), 'hooks.iod = ["oracle"]')
+    assert "1 found" in orbkeep(folder, "update", observations(folder, "drifting")).stdout
+    assert "oracle" in history(folder)
+    # No built-in stands behind it: an object that the oracle does not know is not found.
+    assert "0 found" in orbkeep(folder, "update", observations(folder, "navigation")).stdout
+
+
+def test_hook_fit_period(folder):
+    settings = 'hooks = {period_fit = ["oracle"], iod = []}'
+    add_plugin(folder, "oracle", ORACLE.format(function="fit_period", kind="low"), settings)
+    assert "1 found" in orbkeep(folder, "update", observations(folder, "low")).stdout
+    assert "oracle" in history(folder)
+
+
+def test_hook_draw_search(folder):
+    drawing = "\n@hookimpl\ndef draw_search(figure):\n    figure.add_subplot(gid='drawn-by-the-oracle')\n"
+    source = ORACLE.format(function="initial_orbit", kind="drifting") + drawing
+    add_plugin(folder, "oracle", source, 'hooks.iod = ["oracle"]')
+    orbkeep(folder, "iod", observations(folder, "drifting"), "--together", "--plot", folder / "search.svg")
+    assert "drawn-by-the-oracle" in (folder / "search.svg").read_text()
+
+
+def test_hook_refine(folder):
+    source = """
+    from dataclasses import replace
+    from orbkeep.estimation.fitting import fit_orbit
+
+    class Settings(Section):
+        rms_sigma: float = 1.0
+
+    @hookimpl
+    def refine(guess, tracks, prior, forces, settings):
+        return replace(fit_orbit(guess, tracks, forces, prior), rms_sigma=settings.rms_sigma)
+    """
+    add_plugin(folder, "vain", source, 'hooks.refinement = ["vain"]\nplugins.vain.rms_sigma = 0.125')
+    orbkeep(folder, "update", observations(folder, "drifting"))
+    orbit = json.loads(orbkeep(folder, "show", 300000, "--format", "json").stdout)["history"]["orbits"][-1]
+    assert (orbit["plugin"], orbit["rms_sigma"]) == ("vain", 0.125)
+
+
+def test_hook_associate(folder):
+    source = """
+    @hookimpl
+    def associate(tracks):
+        return [Match(index, 0, 50.0) for index, track in enumerate(tracks) if track.label in ("T7", "T9")]
+    """
+    add_plugin(folder, "choosy", source, 'hooks = {association = ["choosy"], linking = []}')
+    import_sample(folder, "drifting", 42)
+    orbkeep(folder, "update", observations(folder, "drifting"))
+    assert {row["track"]: row["object"] for row in rows(folder, "tracks") if row["object"]} == {"T7": "42", "T9": "42"}
+
+
+def test_hook_link(folder):
+    source = """
+    @hookimpl
+    def link(tracks):
+        chosen = tuple(index for index, track in enumerate(tracks) if track.label in ("T7", "T8", "T9"))
+        return [Link(chosen, 100.0)] if len(chosen) == 3 else []
+    """
+    add_plugin(folder, "by_label", source, 'hooks.linking = ["by-label"]')
+    files = observations(folder, "drifting"), observations(folder, "navigation")
+    assert "1 found" in orbkeep(folder, "update", *files).stdout
+    assert "linked by by-label" in history(folder)
+
+
+def test_hook_identify(folder):
+    source = """
+    @hookimpl
+    def identify(new, known):
+        return [Identity(0, index, 50.0) for index, each in enumerate(known) if each.number == 42]
+    """
+    add_plugin(folder, "always_42", source, 'hooks = {identification = ["always-42"], association = []}')
+    import_sample(folder, "drifting", 42)
+    orbkeep(folder, "update", observations(folder, "drifting"))
+    assert {row["object"] for row in rows(folder, "tracks")} == {"42"}
+    assert "always-42" in history(folder)
+
+
+def test_hook_read(folder):
+    source = """
+    @hookimpl
+    def read(source):
+        return [Sensor(f"line-{number}", "optical", 1.0, 2.0, 3.0, 1.0) for number, _ in source.lines()]
+    """
+    add_plugin(folder, "counter", source, 'hooks.reading = ["counter"]')
+    (file := folder / "sensors.csv").write_text("sensor,kind,lat_deg,lon_deg,alt_m\nridge,optical,1,2,3\n")
+    orbkeep(folder, "sensors", "import", file)
+    assert {row["sensor"] for row in rows(folder, "sensors", "list")} == {"line-1", "line-2", "radar", "telescope"}
+
+
+def test_hook_write(folder):
+    source = """
+    @hookimpl
+    def write(export, stream):
+        print(*(each.number for each in export.objects), file=stream)
+        return ["only the numbers"]
+    """
+    add_plugin(folder, "numbers", source, 'hooks.writing = ["numbers"]')
+    import_sample(folder, "drifting", 42)
+    result = orbkeep(folder, "export", "--format", "numbers")
+    assert (result.stdout, result.stderr) == ("42\n", "only the numbers\n")
+    assert "unknown format 'tle'" in orbkeep(folder, "export", "--format", "tle", status=1).stderr
+
+
+def test_hook_on_event(folder):
+    source = "@hookimpl\ndef on_event(event):\n    print({!r}, event.kind, event.object_number)\n"
+    add_plugin(folder, "crier", source.format("Hear ye:"), 'hooks.events = ["crier"]')
+    add_plugin(folder, "unlisted", source.format("Psst:"))
+    output = orbkeep(folder, "update", observations(folder, "drifting")).stdout
+    assert "Hear ye: found 300000" in output
+    assert "Psst" not in output
+
+
+def test_hook_add_commands(folder):
+    source = """
+    class Settings(Section):
+        whom: str = "world"
+
+    @hookimpl
+    def add_commands(group, settings):
+        group.command("greet", help="Say hello.")(lambda: print("Hello,", settings.whom))
+    """
+    add_plugin(folder, "greeter", source, 'hooks.commands = ["greeter"]\nplugins.greeter.whom = "sky"')
+    assert orbkeep(folder, "greet").stdout == "Hello, sky\n"
+    assert "Say hello." in orbkeep(folder, "--help").stdout
