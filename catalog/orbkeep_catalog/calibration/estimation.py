@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import log, sqrt
 
 import numpy as np
+from scipy.cluster.hierarchy import DisjointSet
 
 from orbkeep import OrbkeepError, Sensor
 from orbkeep.model import Array
@@ -49,14 +50,14 @@ class Estimate:
 
 @dataclass(frozen=True, slots=True)
 class Calibration:
-    """`sensors` are those with a proposed change, changed. `reference_clock` is the one taken as right, if any was.
+    """`sensors` are those with a proposed change, changed. `reference_clocks` had to be taken as right.
 
     `set_aside` counts the objects that no correction of the sensors could fit.
     """
 
     estimates: list[Estimate]
     sensors: list[Sensor]
-    reference_clock: str | None
+    reference_clocks: list[str]
     object_count: int
     track_count: int
     set_aside: int
@@ -87,15 +88,15 @@ def estimate(subjects: Sequence[Subject], workers: Workers, trusted: Collection[
         sensors = changed(declared, proposals | noise_changes)
         if still and last_noises.keys() == noise_changes.keys():
             break
-    reference = _reference_clock(pool, changes)
+    references = _reference_clocks(pool, changes, [each for each in _networks(sound) if each.isdisjoint(trusted)])
     order = [*PRIOR_SIGMAS, *NOISES]
-    estimates = [*_biases(pool, changes, reference), *noises]
+    estimates = [*_biases(pool, changes, references), *noises]
     estimates.sort(key=lambda each: (each.sensor, order.index(each.quantity)))
     proposals = {(each.sensor, each.quantity): each.proposed for each in estimates if each.proposed is not None}
     return Calibration(
         estimates,
         [sensor for name, sensor in changed(declared, proposals).items() if sensor != declared[name]],
-        None if reference is None else pool.keys[reference][0],
+        sorted(pool.keys[place][0] for place in references),
         len(sound),
         sum(len(each.subject.tracks) for each in sound),
         offered - len(sound),
@@ -122,21 +123,32 @@ def _noises(testimonies: Sequence[Testimony], declared: Mapping[str, Sensor]) ->
             yield Estimate(name, quantity, stated, real, real * share, floored if differs else None)
 
 
-def _reference_clock(pool: Pool, changes: Array) -> int | None:
-    """Moving every clock alike only turns the orbits about the pole, so one may have to be taken as right.
+def _networks(testimonies: Sequence[Testimony]) -> list[set[str]]:
+    """Groups of sensors that are joined by the objects they share."""
+    groups = DisjointSet(name for each in testimonies for name, _ in each.keys)
+    for each in testimonies:
+        for name, _ in each.keys:
+            groups.merge(each.keys[0][0], name)
+    return groups.subsets()
+
+
+def _reference_clocks(pool: Pool, changes: Array, networks: Sequence[set[str]]) -> list[int]:
+    """Moving a network's clocks alike only turns its orbits about the pole, so one may have to be taken as right.
 
     It is the best measured of those that need no change.
     """
-    clocks = pool.clocks
-    sigmas_s = np.sqrt(np.diag(pool.covariance(np.ones(len(clocks), bool), pool.solve()))) * pool.scales
-    right = clocks & (changes == 0)
-    if pool.anchored or clocks.sum() < 2 or not right.any() or sigmas_s[clocks].min() < _ABSOLUTE_CLOCK_S:
-        return None
-    return int(np.where(right, pool.sigmas_alone(), np.inf).argmin())
+    sigmas_s = np.sqrt(np.diag(pool.covariance(np.ones(len(changes), bool), pool.solve()))) * pool.scales
+    references = []
+    for names in networks:
+        clocks = pool.clocks & np.array([name in names for name, _ in pool.keys])
+        right = clocks & (changes == 0)
+        if clocks.sum() > 1 and right.any() and sigmas_s[clocks].min() > _ABSOLUTE_CLOCK_S:
+            references.append(int(np.where(right, pool.sigmas_alone(), np.inf).argmin()))
+    return references
 
 
-def _biases(pool: Pool, proposed: Array, reference: int | None) -> Iterator[Estimate]:
-    free = np.arange(len(pool.keys)) != reference
+def _biases(pool: Pool, proposed: Array, references: list[int]) -> Iterator[Estimate]:
+    free = ~np.isin(np.arange(len(pool.keys)), references)
     yield from (each for place, each in _marginal(pool, free, proposed).items() if pool.stars[place])
     # A star_calibrated that is plainly one or the other need not blur the rest.
     sigmas = np.ones(len(free))

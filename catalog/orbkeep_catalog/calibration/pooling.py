@@ -21,7 +21,6 @@ class Pool:
     """The unknowns are changes from the `declared` sensors, in units of their `scales`, each with a unit prior.
 
     The testimonies were taken with the sensors as `assumed`. `weights` are theirs, 1 unless they are suspect.
-    It is `anchored` if a trusted sensor takes part.
     """
 
     def __init__(
@@ -38,7 +37,6 @@ class Pool:
         self.stars = np.array([quantity == STARS for _, quantity in self.keys], bool)
         values = np.array([getattr(assumed[name], quantity) for name, quantity in self.keys], float)
         self.assumed = (values - self.declared) / self.scales
-        self.anchored = any(key[0] in trusted for each in testimonies for key in each.keys)
         index = {key: place for place, key in enumerate(self.keys)}
         self._parts = []
         for each in testimonies:

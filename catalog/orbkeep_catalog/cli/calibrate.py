@@ -40,8 +40,8 @@ def calibrate(apply: bool, trusted: tuple[str, ...], days: int | None, objects: 
     print_rows(map(_row, result.estimates), {**_COLUMNS, "remark": ""}, form)
     aside = f"; {result.set_aside:,} more would not fit" if result.set_aside else ""
     log.info("From %s of %s%s", counted(result.track_count, "track"), counted(result.object_count, "object"), aside)
-    if result.reference_clock:
-        log.info("The clock of %s is taken as right: the data show only how clocks differ", result.reference_clock)
+    for name in result.reference_clocks:
+        log.info("The clock of %s is taken as right: the data show only how others differ from it", name)
     if idle := sorted(catalog.sensors().keys() - {each.sensor for each in result.estimates} - set(trusted)):
         log.info("No track of a well-known object comes from %s", _listed(idle))
     if not result.sensors:
