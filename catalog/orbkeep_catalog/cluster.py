@@ -1,7 +1,10 @@
 """Runs the stages of an update on a Dask cluster."""
 
+import io
 import json
 import logging
+import pickle
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
@@ -10,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from orbkeep import OrbkeepError
+from orbkeep.estimation.stack import Shared
 from orbkeep.registry import Registry
 from orbkeep.settings import Settings
 from orbkeep_catalog.pipeline.workers import ItemT, Progress, ResultT
@@ -56,8 +60,13 @@ class Cluster:
         if not items:
             return []
         size = -(-len(items) // (self._wait_for_threads() * _TASKS_A_THREAD))
-        shares = [_Share(function, items[start : start + size], self._recipe) for start in range(0, len(items), size)]
-        futures = self._client.map(_Share.run, shares, pure=False)
+        lists: dict[int, Shared[Any]] = {}
+        tasks = [_packed((function, items[start : start + size]), lists) for start in range(0, len(items), size)]
+        with warnings.catch_warnings():
+            # Scattered data, which the warning recommends, would be lost with the worker that holds it.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            common = self._client.submit(_Common, pickle.dumps(lists), pure=False)
+            futures = self._client.map(_run, tasks, common=common, recipe=self._recipe, pure=False)
         results: list[ResultT] = []
         try:
             for future in futures:
@@ -65,6 +74,7 @@ class Cluster:
                 if self._progress:
                     self._progress(stage, len(results), len(items))
         finally:
+            common.release()
             for future in futures:
                 future.release()
         return results
@@ -88,18 +98,42 @@ class Cluster:
         return max(sum(threads.values()), 1)
 
 
-class _Share:
-    """One task's items. Dask would search a bare list or dataclass for its own keys; it leaves this class alone."""
+class _Common:
+    """A stage's shared lists. They pass between workers as they were sent, and each worker unpacks them once."""
 
-    def __init__(self, function: Callable[[Registry, Any], Any], items: Sequence[Any], recipe: Recipe) -> None:
-        self.function, self.items, self.recipe = function, items, recipe
+    def __init__(self, packed: bytes) -> None:
+        self._packed = packed
+        self.lists: dict[int, Shared[Any]] = pickle.loads(packed)
 
-    def run(self) -> list[Any]:
-        try:
-            registry = _registry(self.recipe)
-        except OrbkeepError as error:
-            raise OrbkeepError(f"worker {distributed.get_worker().name}: {error}") from None
-        return [self.function(registry, item) for item in self.items]
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Common, (self._packed,)
+
+
+def _packed(task: object, lists: dict[int, Shared[Any]]) -> bytes:
+    """Pickled, but for the lists that a stage's tasks share. Those go into `lists`, to reach each worker once."""
+
+    class Packer(pickle.Pickler):
+        def persistent_id(self, value: Any) -> int | None:
+            if not isinstance(value, Shared):
+                return None
+            lists[id(value)] = value
+            return id(value)
+
+    Packer(stream := io.BytesIO()).dump(task)
+    return stream.getvalue()
+
+
+def _run(task: bytes, common: _Common, recipe: Recipe) -> list[Any]:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, key: int) -> Shared[Any]:
+            return common.lists[key]
+
+    try:
+        registry = _registry(recipe)
+    except OrbkeepError as error:
+        raise OrbkeepError(f"worker {distributed.get_worker().name}: {error}") from None
+    function, items = Unpacker(io.BytesIO(task)).load()
+    return [function(registry, item) for item in items]
 
 
 @contextmanager
