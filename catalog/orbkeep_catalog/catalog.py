@@ -221,7 +221,7 @@ class Catalog(CatalogView):
             for event in work.events:
                 try:
                     plugin.call("on_event", event=event)
-                except (OrbkeepError, OSError) as error:
+                except OrbkeepError as error:
                     causes.append(error.cause if isinstance(error, PluginFailed) else str(error))
             if causes:
                 failures.append(Failure(plugin.name, f"{len(causes)} of the committed events", causes[0]))

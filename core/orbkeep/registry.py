@@ -39,9 +39,11 @@ class Plugin:
         arguments |= {"settings": self.settings, "forces": self.forces}
         try:
             return implementation(*(arguments[name] for name in wanted))
-        except (OrbkeepError, OSError):
+        except OrbkeepError:
             raise
         except Exception as error:
+            if function == "write" and isinstance(error, OSError):
+                raise  # A full disk or a closed pipe is no fault of the writer's.
             raise PluginFailed(self.name, f"{type(error).__name__}: {error}") from error
 
 

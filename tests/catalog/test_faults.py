@@ -146,7 +146,10 @@ def test_a_connection_lost_midway_loses_nothing(site, postgres, on_postgres):
 
 @pytest.mark.parametrize(
     "fault",
-    ["raise ZeroDivisionError", "return Fit(Orbit(guess.epoch_s, np.full(6, np.nan), np.eye(6)), residuals, 1.0, 9.0)"],
+    [
+        "open(__file__ + '.missing')",
+        "return Fit(Orbit(guess.epoch_s, np.full(6, np.nan), np.eye(6)), residuals, 1.0, 9.0)",
+    ],
 )
 def test_a_plugin_that_fails_on_one_object_stops_no_other(site, before, fault):
     victim, *others = (row["object"] for row in rows(before, "objects"))

@@ -1,6 +1,7 @@
 """Command groups that load their commands late, and the one place where errors become messages."""
 
 import gc
+import io
 import logging
 import os
 import sys
@@ -76,6 +77,8 @@ class MainGroup(LazyGroup):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # Imports and bulk rows make many objects and little garbage.
         gc.set_threshold(50_000)
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")  # Not every code page has a σ.
         with logging_to_stderr():
             return super().main(*arguments, **options)
 
@@ -110,7 +113,7 @@ class MainGroup(LazyGroup):
             try:
                 for plugin in load_registry(ctx).for_hook("commands"):
                     plugin.call("add_commands", group=group)
-            except (OrbkeepError, OSError) as error:
+            except OrbkeepError as error:
                 log.warning("%s", error)
             for name in group.commands.keys() & self._lazy.keys():
                 log.warning("A plugin's command %r is left out, since orbkeep has one of that name", name)

@@ -19,6 +19,8 @@ log = logging.getLogger("orbkeep")
 _LOCK_KEY = int.from_bytes(b"orbkeep")
 _POLL_S = 0.1
 _BUSY_MS = 30_000
+# Rows of a kilobyte waste less of large pages.
+_WRITERS_PRAGMAS = ("foreign_keys = ON", "page_size = 16384", "cache_size = -65536")
 _ADVICE = {
     sqlite3.SQLITE_FULL: "Free some space and run the command again",
     sqlite3.SQLITE_IOERR: "Check that the disk is not full, and run the command again",
@@ -60,32 +62,30 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """The one transaction that may write; it waits its turn. It commits unless the block raises."""
+    def writing(self, new: bool = False) -> Iterator[Connection]:
+        """The one transaction that may write; it waits its turn. It commits unless the block raises.
+
+        An SQLite file gets a write-ahead log, so that it can be read meanwhile. A `new` one goes without, since a file
+        that has had a log cannot be opened in a read-only folder, where backups are often kept.
+        """
         with self._connect("Nothing was changed") as connection:
-            if self.file:
-                connection.exec_driver_sql("PRAGMA foreign_keys = ON")
-                connection.exec_driver_sql("PRAGMA cache_size = -65536")
+            for pragma in _WRITERS_PRAGMAS if self.file else ():
+                connection.exec_driver_sql(f"PRAGMA {pragma}")
             # Polling, where the database could do the waiting, leaves Ctrl-C working.
-            if not self._try_lock(connection):
+            if not self._try_lock(connection, new):
                 log.info("Another command is changing this catalog; waiting for it to finish")
-                while not self._try_lock(connection):
+                while not self._try_lock(connection, new):
                     time.sleep(_POLL_S)
             yield connection
             connection.commit()
 
-    def allow_readers(self) -> None:
-        """Give an SQLite file a write-ahead log, so that it can be read during an update. The file remembers."""
-        if self.file:
-            with self._connect() as connection:
-                connection.exec_driver_sql("PRAGMA page_size = 16384")  # Rows of a kilobyte waste less of these.
-                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-
-    def _try_lock(self, connection: Connection) -> bool:
+    def _try_lock(self, connection: Connection, new: bool) -> bool:
         if not self.file:
             return bool(connection.exec_driver_sql(f"SELECT pg_try_advisory_xact_lock({_LOCK_KEY})").scalar())
         connection.exec_driver_sql("PRAGMA busy_timeout = 0")
         try:
+            if not new:
+                connection.exec_driver_sql("PRAGMA journal_mode = WAL")
             connection.exec_driver_sql("BEGIN IMMEDIATE")
         except OperationalError as error:
             if _sqlite_code(error) != sqlite3.SQLITE_BUSY:

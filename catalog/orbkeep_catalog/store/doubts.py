@@ -35,9 +35,14 @@ def _track_doubt(track: TrackEntry, rulings: Rulings, heirs: dict[int, int | Non
 
 
 def _identities(connection: Connection, rulings: Rulings, heirs: dict[int, int | None]) -> Iterator[Doubt]:
-    """Each living object's latest doubt, without the rivals that have since been ruled out or absorbed."""
+    """Each living object's latest doubt, without the rivals that have since been ruled out or absorbed.
+
+    An update that brings the object a track weighs its identity again, so it settles a doubt that it does not repeat.
+    """
     for number, event in {event.object_number: event for event in list_events(connection, kind="doubt")}.items():
         if number is None or number in heirs:
+            continue
+        if any(track.update_id > event.update_id for track in list_tracks(connection, number=number)):
             continue
         odds = {
             rival: log_odds

@@ -27,8 +27,7 @@ _VERSION = Table(
 
 def create_schema(database: Database, copy_of: Database | None = None) -> None:
     """Make the tables, in one transaction: empty, or with a snapshot of another catalog's rows."""
-    database.allow_readers()
-    with database.writing() as connection:
+    with database.writing(new=True) as connection:
         if _revision(connection):
             raise OrbkeepError(f"{database.name} holds a catalog already")
         METADATA.create_all(connection, checkfirst=False)
@@ -86,7 +85,7 @@ def _back_up_as_it_is(connection: Connection, file: Path) -> None:
     partial.unlink(missing_ok=True)
     backup = Database(partial)
     try:
-        with backup.writing() as target:
+        with backup.writing(new=True) as target:
             tables.create_all(target)
             _copy_rows(connection, target, tables)
     finally:

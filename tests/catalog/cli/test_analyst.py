@@ -154,3 +154,13 @@ def test_each_command_that_review_offers_settles_its_doubt(after, kind, choice):
     assert open_doubts() == []
     orbkeep(after, "undo")
     assert open_doubts() == [doubt]
+
+
+def test_a_doubt_that_a_later_update_does_not_repeat_is_settled(site, before):
+    with Catalog.open(before) as catalog:
+        first, *_, own = (each.number for each in catalog.objects())
+        with writing(catalog) as work:
+            work.apply(Changes(events=[work.event("doubt", "a tie", own, rivals=[[first, 1]])]))
+        assert "a tie" in [doubt.evidence for doubt in catalog.review()]
+        catalog.update(site.last_night)
+        assert "a tie" not in [doubt.evidence for doubt in catalog.review()]

@@ -109,10 +109,20 @@ def test_a_catalog_moves_to_postgresql_and_is_never_made_twice(catalog, postgres
         Catalog.create(tmp_path / "again", use_database_url=True)
 
 
+def test_a_backup_needs_no_log_beside_it_until_it_is_written_to(catalog, tmp_path):
+    def journal():
+        with closing(sqlite3.connect(tmp_path / "backup" / DATABASE_FILE)) as connection:
+            return connection.execute("PRAGMA journal_mode").fetchone()[0]
+
+    catalog.backup(tmp_path / "backup")
+    with Catalog.open(tmp_path / "backup") as backup:
+        assert (backup.check(), journal()) == ([], "delete")
+        store(backup, [made_up_track("c", 2)])
+        assert journal() == "wal"
+
+
 def test_a_damaged_file_is_named(tmp_path):
     Catalog.create(tmp_path).close()
-    with closing(sqlite3.connect(tmp_path / DATABASE_FILE)) as connection:
-        assert connection.execute("PRAGMA journal_mode").fetchone() == ("wal",)
     (tmp_path / DATABASE_FILE).write_bytes(b"not a database" * 1000)
     with pytest.raises(OrbkeepError, match="damaged: restore a backup"):
         Catalog.open(tmp_path)
