@@ -14,7 +14,16 @@ from orbkeep.astro.sightings import KINDS, POSITION, TIME, WEIGHT
 from orbkeep.astro.trajectory import propagate
 from orbkeep.estimation.fitting import fit_orbit
 from orbkeep.model import Array
-from orbkeep_plugins.iod.selection import all_sightings, as_lines, refuse_one_plane, span_s, triples
+from orbkeep_plugins.iod.range_equation import nearest_range_km
+from orbkeep_plugins.iod.selection import (
+    RangeBounds,
+    all_sightings,
+    angle_sightings,
+    as_lines,
+    refuse_one_plane,
+    span_s,
+    triples,
+)
 
 _WORST_RMS_SIGMA = 10.0
 # Before any fit, the true root misses the other sightings by the noise in its three and by the forces left out.
@@ -39,7 +48,7 @@ def roots_from_lines(
     for triple in triples(rows):
         candidates = [Orbit(float(triple[1, TIME]), state) for state in solve(as_lines(triple))]
         found |= bool(candidates)
-        if roots := corrected(promising(candidates, rows), tracks, forces, min_range_km):
+        if roots := corrected(_promising(candidates, rows), tracks, forces, min_range_km):
             return roots
     reason = "no root fits all the sightings" if found else "no Earth orbit passes through the lines of sight"
     if len(tracks) > 1:
@@ -47,7 +56,15 @@ def roots_from_lines(
     raise NoOrbit(f"{reason}; the arc may be too short for its noise, or not of one object")
 
 
-def promising(candidates: Sequence[Orbit], rows: Array) -> list[Orbit]:
+def roots_from_range_equation(
+    solve: Callable[[Array, RangeBounds], Array], tracks: Sequence[Track], forces: Forces, bounds: RangeBounds
+) -> list[Root]:
+    rows = angle_sightings(tracks)
+    nearest_km = nearest_range_km(as_lines(rows), bounds.min_range_km)
+    return roots_from_lines(lambda lines: solve(lines, bounds), rows, tracks, forces, nearest_km)
+
+
+def _promising(candidates: Sequence[Orbit], rows: Array) -> list[Orbit]:
     """Those worth a numerical fit, by how Kepler's motion alone misses the sightings."""
     if len(rows) == 3 or not candidates:
         return list(candidates)

@@ -13,7 +13,7 @@ from orbkeep.astro.kernel import kernel
 from orbkeep.astro.lambert import lambert
 from orbkeep.astro.vectors import Vector, cross, norm, store
 from orbkeep.model import Array
-from orbkeep_plugins.iod.correction import roots_from_lines
+from orbkeep_plugins.iod.correction import roots_from_range_equation
 from orbkeep_plugins.iod.drawing import draw_range_equation
 from orbkeep_plugins.iod.lines import keep, points
 from orbkeep_plugins.iod.range_equation import (
@@ -25,7 +25,7 @@ from orbkeep_plugins.iod.range_equation import (
     straight_ratios,
     weights,
 )
-from orbkeep_plugins.iod.selection import RangeBounds, angle_sightings, as_lines, triples
+from orbkeep_plugins.iod.selection import RangeBounds, first_lines
 
 Settings = RangeBounds
 
@@ -38,14 +38,12 @@ def keplerian_roots(lines: Array, settings: Settings | None = None) -> Array:
 
 @hookimpl
 def initial_orbit(tracks: Sequence[Track], forces: Forces, settings: Settings) -> list[Root]:
-    rows = angle_sightings(tracks)
-    nearest_km = nearest_range_km(as_lines(rows), settings.min_range_km)
-    return roots_from_lines(lambda lines: keplerian_roots(lines, settings), rows, tracks, forces, nearest_km)
+    return roots_from_range_equation(keplerian_roots, tracks, forces, settings)
 
 
 @hookimpl
 def draw_search(tracks: Sequence[Track], figure: Any, settings: Settings) -> None:
-    lines = as_lines(next(triples(angle_sightings(tracks))))
+    lines = first_lines(tracks)
     draw_range_equation(
         figure, lines, *gauss_terms(lines, series_bends(lines)), keplerian_roots(lines, settings), settings
     )

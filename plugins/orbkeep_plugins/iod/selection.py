@@ -80,6 +80,11 @@ def as_lines(rows: Array) -> Array:
     return np.ascontiguousarray(rows[:, _LINE_COLUMNS])
 
 
+def first_lines(tracks: Sequence[Track]) -> Array:
+    """The lines of sight that a search starts from, for drawing it."""
+    return as_lines(next(triples(angle_sightings(tracks))))
+
+
 def refuse_one_plane(rows: Array) -> None:
     """Within a plane an orbit has four unknowns, and three sightings give only three numbers."""
     if len(rows) == 3:

@@ -11,7 +11,7 @@ from orbkeep.astro.constants import MU_KM3_S2
 from orbkeep.astro.elements import classical
 from orbkeep.model import Array
 from orbkeep_plugins.iod.correction import roots_from_lines
-from orbkeep_plugins.iod.selection import RangeBounds, angle_sightings, as_lines, span_s, triples
+from orbkeep_plugins.iod.selection import RangeBounds, angle_sightings, first_lines, span_s
 from orbkeep_plugins.iod.slant_range.search import band_roots, scan_band
 
 
@@ -41,7 +41,7 @@ def initial_orbit(tracks: Sequence[Track], guess: Orbit | None, forces: Forces, 
 def draw_search(tracks: Sequence[Track], figure: Any, settings: Settings) -> None:
     from orbkeep_plugins.iod.slant_range.plot import draw
 
-    lines = as_lines(next(triples(angle_sightings(tracks))))
+    lines = first_lines(tracks)
     draw(
         figure,
         lines,

@@ -11,7 +11,7 @@ from orbkeep.astro.elements import classical
 from orbkeep.model import Array
 from orbkeep_plugins.iod.correction import roots_from_lines
 from orbkeep_plugins.iod.lines import in_orbit
-from orbkeep_plugins.iod.selection import RangeBounds, angle_sightings, as_lines, span_s, triples
+from orbkeep_plugins.iod.selection import RangeBounds, angle_sightings, first_lines, span_s
 from orbkeep_plugins.iod.triangulation_gauss.mesh import build_mesh
 from orbkeep_plugins.iod.triangulation_gauss.search import mesh_roots, near_roots
 
@@ -38,7 +38,7 @@ def initial_orbit(tracks: Sequence[Track], guess: Orbit | None, forces: Forces, 
 def draw_search(tracks: Sequence[Track], figure: Any, settings: Settings) -> None:
     from orbkeep_plugins.iod.triangulation_gauss.plot import draw
 
-    lines = as_lines(next(triples(angle_sightings(tracks))))
+    lines = first_lines(tracks)
     draw(
         figure,
         lines,
