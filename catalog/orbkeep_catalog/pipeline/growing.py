@@ -63,6 +63,10 @@ class _Grower:
         start = self._start
         if start.orbit:
             solved = start.solved or self._refine(start.orbit, start.tracks)
+            if not solved and start.prior:
+                # The tracks may be one object, though not the imported one.
+                self._start = start._replace(anchor=None, prior=None)
+                return self._first_fits()
             return [solved] if solved else []
         for plugin, orbits in methods.first_orbits(self._registry, start.tracks, start.guess):
             fits: list[Solved] = []

@@ -19,6 +19,7 @@ from orbkeep_catalog.pipeline.workspace import Workspace
 _NEW_A_BATCH = 64
 # An object of our own finding is looked for in the catalog until it has this many tracks.
 _YOUNG_TRACKS = 30
+_MOST_MISPLACED = 2
 
 
 class Claim(NamedTuple):
@@ -27,6 +28,8 @@ class Claim(NamedTuple):
     log_odds: float
     manoeuvre: Manoeuvre | None
     plugin: str
+    # Whether the manoeuvre is the likeliest account, and not one borrowed from a weaker claim.
+    moved: bool = True
 
 
 class Union(NamedTuple):
@@ -91,7 +94,7 @@ def _best_of_pairs(claims: Sequence[Claim]) -> list[Claim]:
     for claim in sorted(claims, key=lambda claim: (-claim.log_odds, claim.new, claim.known)):
         first = best.setdefault(frozenset(claim[:2]), claim)
         if claim.manoeuvre and not first.manoeuvre:
-            best[frozenset(claim[:2])] = first._replace(manoeuvre=claim.manoeuvre)
+            best[frozenset(claim[:2])] = first._replace(manoeuvre=claim.manoeuvre, moved=False)
     return list(best.values())
 
 
@@ -113,13 +116,15 @@ def _unite(registry: Registry, claim: Claim, new: Held, known: Held) -> Union | 
         solved = fit_object(registry, joint, both, guess)
         if solved and solved.credible:
             return Union(claim, solved, joint.arc_start_s)
-    # Tracks that the earlier orbit took after the change must fit the later one, or these are two objects.
-    arc_start_s = on_current_arc(late.object, late.tracks)[0].start_s
-    parted = replace(joint, arc_start_s=arc_start_s, imported_orbit=None, track_count=0)
-    if len(late.tracks) >= 3 or claim.manoeuvre:
+    if len(late.tracks) < 3 and not claim.manoeuvre and early.tracks:
+        return None
+    # Near a small burn either orbit may have taken the other's tracks. From the new arc's start on, all must fit it.
+    own = on_current_arc(late.object, late.tracks)
+    for first in own[: max(min(len(own) - 2, _MOST_MISPLACED + 1), 1)]:
+        parted = replace(joint, arc_start_s=first.start_s, imported_orbit=None, track_count=0)
         solved = fit_object(registry, parted, both, late.object.orbit)
         if solved and solved.credible:
-            return Union(claim, solved, arc_start_s)
+            return Union(claim, solved, first.start_s)
     return None
 
 
@@ -185,7 +190,7 @@ def _join(work: Workspace, union: Union, held: dict[int, Held], strangers: float
     work.record(
         "merged" if absorbed else "identified", number, gone.tracks, summary, log_odds=log_odds, absorbed=absorbed
     )
-    if new_arc and (burn := claim.manoeuvre):
+    if new_arc and (burn := claim.manoeuvre) and (claim.moved or held[claim.known].tracks):
         size_m_s, window = (
             hypot(*burn.delta_v_m_s),
             [format_utc(time_s, 0) for time_s in (burn.earliest_s, burn.latest_s)],

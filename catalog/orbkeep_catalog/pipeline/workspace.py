@@ -9,7 +9,7 @@ import numpy as np
 
 from orbkeep import Event, Orbit, SpaceObject, Track
 from orbkeep.astro.elements import period_s
-from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, Held, in_time_order, on_current_arc
+from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, Held, in_time_order
 from orbkeep_catalog.pipeline.methods import Solved
 from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Records, Verdict
 from orbkeep_catalog.pipeline.workers import Workers
@@ -124,8 +124,8 @@ class Workspace:
 
     def is_secure(self, held: Held) -> bool:
         """Whether the object's tracks are past competing for."""
-        arc = on_current_arc(held.object, held.tracks)
-        return bool(held.pinned) or len(arc) < len(held.tracks) or len(arc) >= self.settings.secure_tracks
+        has_parted = held.object.arc_start_s is not None
+        return bool(held.pinned) or has_parted or len(held.tracks) >= self.settings.secure_tracks
 
     def revolutions(self, held: Held) -> int:
         """On how many revolutions the object was measured."""

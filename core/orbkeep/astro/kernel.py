@@ -28,9 +28,13 @@ def kernel(function: FunctionT) -> FunctionT:
     numba.config.CACHE_DIR = str(_cache_folder() / _fingerprint(function.__module__))
     try:
         options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
-        return cast(FunctionT, numba.njit(cache=True, **options)(function))
+        dispatcher = numba.njit(cache=True, **options)(function)
     finally:
         numba.config.CACHE_DIR = previous
+    if resolve := getattr(dispatcher, "get_call_template", None):
+        # Numba would compile a kernel afresh for each constant that another kernel passes to it.
+        dispatcher.get_call_template = lambda args, kws: resolve(tuple(map(numba.types.unliteral, args)), kws)
+    return cast(FunctionT, dispatcher)
 
 
 @cache

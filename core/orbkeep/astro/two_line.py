@@ -67,8 +67,8 @@ def aged_covariance(elements: Elements, bstar: float, age_s: float) -> Array:
     a_km, e, days = semi_major_axis_km(n), sqrt(f * f + g * g), abs(age_s) / DAY_S
     high = min(a_km / GEOSTATIONARY_KM, 3.0)
     # SGP4 leaves out the Moon's short-period pull and radiation pressure, which grow with height.
-    place_km = 0.3 + 1.5 * high**2 + days * (0.03 + 0.2 * high**2)
-    a_sigma_km = 0.02 + 0.5 * high**2 + 0.8 * e
+    place_km = 0.3 + 2 * high**2 + days * (0.03 + 0.25 * high**2)
+    a_sigma_km = 0.02 + 0.9 * high**2 + 3 * e
     # The decay rate by SGP4's own power-law atmosphere, for a B* that may be a third off.
     thickness_km = max(a_km * (1 - e) - EARTH_RADIUS_KM - 78, 40.0)
     exposure = (1 + e) ** 1.5 / sqrt((1 - e) * (1 + 8 * pi * a_km * e / thickness_km))

@@ -9,7 +9,7 @@ from orbkeep.estimation.population import log_sum
 from orbkeep.model import Array
 
 # For each class: mean and sigma in m²/kg, and its share above the air and in it, where light objects do not last.
-_CLASSES = np.array([[0.02, 0.02, 0.89, 0.74], [0.15, 0.2, 0.05, 0.25], [2.0, 4.0, 0.06, 0.01]])
+_CLASSES = np.array([[0.02, 0.016, 0.89, 0.74], [0.15, 0.2, 0.05, 0.25], [2.0, 4.0, 0.06, 0.01]])
 _CORRELATION = 0.8
 LIGHTEST = len(_CLASSES) - 1
 

@@ -90,24 +90,29 @@ def _node_rows(rows: Array, x: Array) -> Array:
 @kernel
 def _summarise(all_rows: Array) -> Array:
     rows = _window(all_rows)
-    x, y, weights = np.empty(len(rows)), np.empty(len(rows)), np.empty(len(rows))
+    x, y, weights = np.empty(len(rows)), np.empty((KINDS, len(rows))), np.empty((KINDS, len(rows)))
     for k in range(len(rows)):
         x[k] = (2 * rows[k, TIME] - rows[0, TIME] - rows[-1, TIME]) / max(rows[-1, TIME] - rows[0, TIME], 1e-3)
     chosen, summary, values = _node_rows(rows, x), np.zeros((3, ATTRIBUTABLE_WIDTH)), np.full((KINDS, 3), nan)
     for node in range(3):
         copy_into(summary[node], rows[chosen[node] if chosen[node] >= 0 else chosen[0]])
     middle, along, across = _track_axes(rows)
-    for kind in range(KINDS):
-        for k in range(len(rows)):
-            direction, weights[k] = vector(rows[k], DIRECTION), rows[k, WEIGHT + kind]
-            if kind < 2:
-                y[k] = asin(dot(direction, across)) if kind else atan2(dot(direction, along), dot(direction, middle))
-                weights[k] = min(rows[k, WEIGHT], rows[k, WEIGHT + 1])
-            elif kind == 2:  # On a straight pass the range's square is a parabola.
-                y[k], weights[k] = rows[k, RANGE] ** 2, weights[k] / (2 * rows[k, RANGE]) if weights[k] else 0.0
-            else:  # Three ranges say all that the rates would.
-                y[k], weights[k] = rows[k, RANGE + 1], 0.0 if has_range(summary) else weights[k]
-        _smooth(x, y, weights, chosen, kind, summary, values[kind])
+    for k in range(len(rows)):
+        row, direction = rows[k], vector(rows[k], DIRECTION)
+        y[0, k], y[1, k] = atan2(dot(direction, along), dot(direction, middle)), asin(dot(direction, across))
+        weights[0, k] = weights[1, k] = min(row[WEIGHT], row[WEIGHT + 1])
+        # On a straight pass the range's square is a parabola.
+        y[2, k], weights[2, k] = row[RANGE] ** 2, row[WEIGHT + 2] / (2 * row[RANGE]) if row[WEIGHT + 2] else 0.0
+        y[3, k], weights[3, k] = row[RANGE + 1], row[WEIGHT + 3]
+    if used_count(weights[2]):  # Three ranges say all that the rates would.
+        weights[3].fill(0.0)
+    # What spoils one angle spoils the other. The one across the track is the straighter, so it shows best.
+    for kind in (1, 0, 2, 3):
+        _smooth(x, y[kind], weights[kind], chosen, kind, summary, values[kind])
+        if kind == 1:
+            copy_into(weights[0], weights[1])
+    if used_count(weights[0]) < used_count(weights[1]):
+        _smooth(x, y[1], weights[0], chosen, 1, summary, values[1])
     for node in range(3):
         turn, tilt, range_squared, rate = values[0, node], values[1, node], values[2, node], values[3, node]
         level = add_scaled(scale(middle, cos(turn)), along, sin(turn))
@@ -125,7 +130,8 @@ def _smooth(x: Array, y: Array, weights: Array, chosen: Array, kind: int, summar
     """Put one kind's smoothed values in `values`, and its weight and covariance in the summary."""
     for node in range(3):
         summary[node, WEIGHT + kind] = used_count(weights) > 0
-        summary[node, COVARIANCE + 3 * kind + node] = UNKNOWN
+        for other in range(3):
+            summary[node, COVARIANCE + 3 * kind + other] = UNKNOWN * (node == other)
     if used_count(weights) == 0:
         return
     degree = smooth_course(x, y, weights)

@@ -85,8 +85,15 @@ def robust_weights(rows: Array, bounds: Array, x: Array, residuals: Array) -> tu
             weights[kind, point] = rows[point, WEIGHT + kind]
         for track in range(len(bounds) - 1):
             first, end = bounds[track], bounds[track + 1]
+            reject_outliers(x[first:end], residuals[kind, first:end], weights[kind, first:end])
+    for point in range(len(rows)):
+        # What spoils one angle spoils the other, if only by a few sigmas.
+        if weights[0, point] == 0 or weights[1, point] == 0:
+            weights[0, point] = weights[1, point] = 0.0
+    for kind in range(KINDS):
+        for track in range(len(bounds) - 1):
+            first, end = bounds[track], bounds[track + 1]
             here, misses, used = x[first:end], residuals[kind, first:end], weights[kind, first:end]
-            reject_outliers(here, misses, used)
             count = used_count(used)
             if count > 3:
                 chi2 = fit_polynomial(here, misses, used, 2)[2]

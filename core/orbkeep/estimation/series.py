@@ -136,13 +136,18 @@ def reject_outliers(x: Array, residuals: Array, weights: Array) -> None:
             if x[used[j]] > x[used[i]]:
                 work[pairs] = (residuals[used[j]] - residuals[used[i]]) / (x[used[j]] - x[used[i]])
                 pairs += 1
-    slope = _median(work[:pairs]) if pairs else 0.0
-    for i in range(count):
-        work[i] = residuals[used[i]] - slope * x[used[i]]
-    offset = _median(work[:count])
-    for i in range(count):
-        work[i] = abs(residuals[used[i]] - slope * x[used[i]] - offset) * weights[used[i]]
-    limit = _OUTLIER_SIGMA * max(1.0, 1.2 * _median(work[:count]))
+    # A bad end point tilts the line through few points, so a level one is tried too.
+    slope, offset, spread = 0.0, 0.0, inf
+    for trial in (_median(work[:pairs]) if pairs else 0.0, 0.0):
+        for i in range(count):
+            work[i] = residuals[used[i]] - trial * x[used[i]]
+        middle = _median(work[:count])
+        for i in range(count):
+            work[i] = abs(residuals[used[i]] - trial * x[used[i]] - middle) * weights[used[i]]
+        scatter = _median(work[:count])
+        if scatter < max(spread, 1.2):
+            slope, offset, spread = trial, middle, scatter
+    limit = _OUTLIER_SIGMA * max(1.0, 1.2 * spread)
     for i in range(count):
         k = used[i]
         # A point that sits on the orbit is not to blame for a line that noise has tilted.

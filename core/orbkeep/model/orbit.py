@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from orbkeep.model.arrays import Array
 
 ORDINARY_AREA_TO_MASS_M2_KG = 0.02
-QUIET_KM_S2 = 1e-12
+QUIET_KM_S2 = 3e-13
 
 
 @dataclass(frozen=True, slots=True)

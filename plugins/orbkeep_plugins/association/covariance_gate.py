@@ -33,6 +33,9 @@ from orbkeep.estimation.stack import stack
 from orbkeep.model import Array
 from orbkeep_plugins.association.screen import reach, schedule, screen
 
+# χ² for each number measured. It is wide because bad points can bend an attributable.
+_MOST_MISFIT = 25.0
+
 
 class Settings(Section):
     fitted_gate_sigma: float = Field(7.0, gt=0)
@@ -104,11 +107,9 @@ def _test(summary: Array, state: Array, covariance: Array, nodes: Array, gate_si
         chi2 += add_orbit_prior(centre, precision, scale, elements, information, step)
         log_information = cholesky(information)
         fall = solve(information, step)
-        if (
-            isnan(log_information)
-            or isnan(fall)
-            or chi2 - fall > 200 + gate_sigma**2 + 1e-3 * chi2 + 1e4 / 4**iteration
-        ):
+        # What a linear step leaves of the residuals is about their size times the step's, in radians.
+        size = abs(step[0]) / elements[0] + abs(step[1]) + abs(step[2]) + abs(step[3]) + abs(step[4]) + abs(step[5])
+        if isnan(log_information) or not chi2 - fall < _MOST_MISFIT * measured + gate_sigma**2 + chi2 * size**2:
             break
         share = step_share(elements, step)
         for k in range(6):
@@ -117,7 +118,7 @@ def _test(summary: Array, state: Array, covariance: Array, nodes: Array, gate_si
         wanted, wanted_cost = tail_scale(distance, min(measured * 2 / 3, 6.0))
         if share == 1 and fall < 1 + iteration and abs(log(wanted / scale)) < 0.3:
             misfit = max(chi2 - fall - distance / scale, 0.0)
-            if distance > gate_sigma**2 or misfit > 10 * (measured + 2):
+            if distance > gate_sigma**2 or misfit > _MOST_MISFIT * measured:
                 break
             # A bad point that passed for curvature must not lose the track: the numerical fit will see it.
             forgiven = max(misfit - 3 * measured, 0.0) * 0.8

@@ -104,7 +104,15 @@ def _near(own: Array, table: Array, delta_v_km_s: float) -> Array:
             room = 6 * (own[_SIGMAS + k] + other[_SIGMAS + k]) + 2 * kick + bulge + 3e-4 + light
             room += days * high * (1e-4 + 2e-3 * e) + (0.02 + 3 * motion) * abs(rates[1 if k < 3 else 0] * span_s)
             near[index] &= abs(later[k] - other[_ELEMENTS + k]) < room * (1 + elements[3] ** 2 + elements[4] ** 2)
-        room = 6 * (own[_SIGMAS + 5] + other[_SIGMAS + 5]) + 4 * kick + 2e-3 + light + motion * n * abs(span_s)
+        # An impulse moves the longitude only as far as it has changed the period and the eccentricity.
+        changed = abs(other[_ELEMENTS] / n - 1) * (delta_v_km_s > 0) + motion - 3 * kick
+        room = (
+            6 * (own[_SIGMAS + 5] + other[_SIGMAS + 5])
+            + 2e-3
+            + light
+            + changed * n * (abs(span_s) + DAY_S * (kick > 0))
+        )
+        room += min(4 * kick, 2 * (abs(later[1] - other[_ELEMENTS + 1]) + abs(later[2] - other[_ELEMENTS + 2])))
         near[index] &= abs(wrap(later[5] - other[_ELEMENTS + 5])) < room
     return near
 
