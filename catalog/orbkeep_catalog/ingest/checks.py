@@ -16,6 +16,7 @@ from orbkeep_catalog.ingest.points import Names
 
 # From a mountain the horizon dips by 2°, and refraction adds 1°.
 LOWEST_ELEVATION_DEG = -5.0
+_MOST_SUGGESTIONS = 100
 _HILL_SPHERE_KM = 1.5e6
 _BOUNDS = {
     "ra_deg": (-180, 360),
@@ -93,7 +94,10 @@ class Checks:
 
     def _named(self) -> Iterator[Problem]:
         known = np.array([names.sensor in self._sensors for names in self._names], bool)
-        for sensor, row, more in self._by_sensor(~known[self._name_of]):
+        for count, (sensor, row, more) in enumerate(self._by_sensor(~known[self._name_of])):
+            if count > _MOST_SUGGESTIONS:
+                yield self._problem(row, f"unknown sensor {quoted(sensor)}{more}", "Check the order of the columns")
+                continue
             if not sensor:
                 yield self._problem(row, "no sensor is named" + more, "Add a sensor column, or give --sensor")
                 continue

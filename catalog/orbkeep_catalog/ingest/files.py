@@ -4,13 +4,14 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from orbkeep import BadInput, Observation, OrbkeepError, Problem, Sensor, SpaceObject
 from orbkeep.errors import PluginFailed
 from orbkeep.io import BadValue, ReadOptions, Source, quoted
+from orbkeep.io.decoding import NotText
 from orbkeep.registry import Plugin, Registry
 
 RecordT = TypeVar("RecordT")
@@ -88,12 +89,12 @@ class Reading:
         try:
             source = Source.open(sys.stdin.buffer if str(path) == "-" else Path(path), self.options, self.sensors)
             gathered = gather(source, self._records(source, kind))
-        except _Stray as stray:
-            cause, fix = stray.args
-            cause += ", and was skipped" if strays is self.notices else ""
-            strays.append(Problem(source.name if source else str(path), None, cause, fix))
         except BadInput as error:
-            self.problems += (source.problems if source else []) + error.problems
+            if isinstance(error, _Stray) or isinstance(error.__cause__, NotText):
+                ending = "; it was skipped" if strays is self.notices else ""
+                strays += [replace(problem, cause=problem.cause + ending) for problem in error.problems]
+            else:
+                self.problems += (source.problems if source else []) + error.problems
         else:
             self.files.append(source.name)
             self.problems += source.problems
@@ -102,19 +103,24 @@ class Reading:
 
     def _records(self, source: Source, kind: type[RecordT]) -> Iterator[RecordT]:
         if not source.text or source.text.isspace():
-            raise _Stray("is empty", "")
+            raise _stray(source, "is empty")
         for plugin in self.registry.for_hook("reading"):
             if (records := plugin.call("read", source=source)) is not None:
                 return _of_kind(plugin, source, records, kind)
         _, first_line = next(line for line in source.lines() if line[1].strip())
-        raise _Stray(
+        raise _stray(
+            source,
             f"is in no format that orbkeep reads (it starts {quoted(first_line)})",
             "A table needs a header such as time,sensor,track,ra_deg,dec_deg; `orbkeep plugins` lists the readers",
         )
 
 
-class _Stray(Exception):
-    """The file holds something other than what was asked for. Its arguments are the cause and the fix."""
+class _Stray(BadInput):
+    """The file holds something other than what was asked for."""
+
+
+def _stray(source: Source, cause: str, fix: str = "") -> _Stray:
+    return _Stray([Problem(source.name, None, cause, fix)])
 
 
 def _of_kind(plugin: Plugin, source: Source, records: Iterable[Any], kind: type[RecordT]) -> Iterator[RecordT]:
@@ -136,7 +142,7 @@ def _of_kind(plugin: Plugin, source: Source, records: Iterable[Any], kind: type[
     except Exception as error:
         raise PluginFailed(plugin.name, f"on {source.name}: {type(error).__name__}: {error}") from error
     if other and not count:
-        raise _Stray(f"holds {other[0]}, not {_KINDS[kind][0]}", f"Give it to `{other[1]}`")
+        raise _stray(source, f"holds {other[0]}, not {_KINDS[kind][0]}", f"Give it to `{other[1]}`")
     if other:
         source.notice(None, f"its {other[0]} were skipped", f"Give it to `{other[1]}` too")
     elif not count and not source.problems:

@@ -23,6 +23,9 @@ _NOT_TEXT = (
     (b"BZh9", "packed by bzip2", "Unpack it, or pack it with gzip"),
     (b"\xfd7zXZ", "packed by xz", "Unpack it, or pack it with gzip"),
     (b"%PDF", "a PDF document", "Give the data as a text file"),
+    (b"\x89PNG", "an image", "Give the positions measured on it"),
+    (b"\xff\xd8\xff", "an image", "Give the positions measured on it"),
+    (b"SQLite format", "a database", "Give the data as a text file"),
     (b"SIMPLE  =", "a FITS file", "Give the positions measured on it"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}encoding=["']([\w.-]{1,40})["']""")
@@ -41,6 +44,10 @@ class Undecodable(Exception):
     """Its arguments are the cause and the fix."""
 
 
+class NotText(Undecodable):
+    """A sound file of a kind that no reader takes."""
+
+
 def unpack(stream: IO[bytes]) -> bytes:
     data = _bounded(stream, "is")
     if data.startswith(b"\x1f\x8b"):
@@ -51,7 +58,7 @@ def unpack(stream: IO[bytes]) -> bytes:
             raise Undecodable("is a gzip file that is damaged or cut short", "Copy it again") from None
     for magic, kind, fix in _NOT_TEXT:
         if data.startswith(magic):
-            raise Undecodable(f"is {kind}, not text", fix)
+            raise NotText(f"is {kind}, not text", fix)
     return data
 
 

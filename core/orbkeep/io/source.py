@@ -67,7 +67,7 @@ class Source:
         except OSError as error:
             raise BadInput([Problem(name, None, error.strerror or "cannot be read", "Check the path")]) from None
         except Undecodable as error:
-            raise BadInput([Problem(name, None, *error.args)]) from None
+            raise BadInput([Problem(name, None, *error.args)]) from error
         source = cls(name, text, options, sensors)
         if guessed_line:
             fix = "If names look wrong, give the code page with --encoding"

@@ -15,6 +15,7 @@ from orbkeep_plugins.formats.parsing.json_records import is_json_with, json_reco
 from orbkeep_plugins.formats.parsing.names import NO_DESIGNATOR
 from orbkeep_plugins.formats.parsing.orbits import mean_element_orbit
 from orbkeep_plugins.formats.parsing.table import Table
+from orbkeep_plugins.formats.parsing.times import TypedTimes
 
 Settings = WriterSettings
 
@@ -34,7 +35,8 @@ def read(source: Source) -> Iterable[SpaceObject] | None:
     if holds(source, "OMM"):
         return _objects(source, flat_messages(source, "OMM"))
     if is_json_with(source, "MEAN_MOTION"):
-        return _objects(source, (Metadata(fields.line, fields.texts) for fields in json_records(source)))
+        times = TypedTimes(source.options.date_order)
+        return _objects(source, (Metadata(each.line, each.texts, times=times) for each in json_records(source)))
     if "MEAN_MOTION" in _keyword(source.head) and (table := Table.find(source, _headings)):
         return _objects(source, _rows(table))
     return None
@@ -50,10 +52,13 @@ def _headings(cells: list[str]) -> int:
 
 def _rows(table: Table) -> Iterator[Metadata]:
     keys = list(map(_keyword, table.header))
+    epochs = (cells[keys.index("EPOCH")] for _, cells in table.rows(report=False))
+    times = TypedTimes(table.source.options.date_order, lambda: epochs)
     for line, cells in table.rows():
         texts = dict(zip(keys, map(plain_cell, cells), strict=True))
         # No element reaches 1,000, so a comma in one can only mark decimals.
-        yield Metadata(line, texts | {key: texts[key].replace(",", ".") for key in (*_UNITS, "BSTAR") if key in texts})
+        texts |= {key: texts[key].replace(",", ".") for key in (*_UNITS, "BSTAR") if key in texts}
+        yield Metadata(line, texts, times=times)
 
 
 def _objects(source: Source, messages: Iterable[Metadata]) -> Iterator[SpaceObject]:

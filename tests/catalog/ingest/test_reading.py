@@ -60,11 +60,12 @@ def test_folders_gzip_and_standard_input(tmp_path, monkeypatch):
     (tmp_path / "night" / "a.gz").write_bytes(gzip.compress(CSV.encode()))
     (tmp_path / "sensors.csv").write_text(SENSOR_CSV)
     (tmp_path / "notes.txt").write_text("The time on the sensor was checked at dusk.\n")
+    (tmp_path / "frame.fits").write_bytes(b"SIMPLE  =  T\0")
     (tmp_path / ".hidden").write_bytes(b"\0")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(IOD.encode("utf-16"))))
     loaded = read_tracks([tmp_path, "-"], SENSORS, registry())
     assert (len(loaded.items), loaded.files) == (3, [str(tmp_path / "night" / "a.gz"), "standard input"])
-    assert ["was skipped" in notice.cause for notice in loaded.notices] == [True, True]
+    assert ["was skipped" in notice.cause for notice in loaded.notices] == [True] * 3
 
 
 def test_a_missing_file_and_an_empty_folder_are_problems(tmp_path):

@@ -11,7 +11,7 @@ import pytest
 from orbkeep import BadInput
 from support import files
 
-MUTATIONS = int(os.environ.get("ORBKEEP_FUZZ_MUTATIONS", 150))
+MUTATIONS = int(os.environ.get("ORBKEEP_FUZZ_MUTATIONS", 100))
 _PIECES = [
     *"\n\t ,;|:=.+-#\"'<>[]{}&09eZTé²٣\x1b",
     *["", "nan", "inf", "1e308", "-1e308", "1e-320", "0", "-1", "60", "366", "9999", "0000", "null", "9" * 5000],

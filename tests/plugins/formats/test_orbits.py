@@ -40,6 +40,14 @@ def test_one_element_set_in_every_form(content):
     )
 
 
+def test_an_omm_table_that_a_spreadsheet_has_saved():
+    content = OMM_CSV.replace("2026-03-04T", "04/03/2026 ").replace("123456", "123456.0")
+    assert "--date-order" in problems_of(objects_in, content)[0].fix
+    (entry,) = objects_in(content, date_order="dmy").items
+    assert (entry.norad_id, entry.orbit.epoch_s) == (123456, NOON_S)
+    assert objects_in(content.replace("04/03", "03/14")).items[0].orbit.epoch_s == NOON_S + 10 * 86400
+
+
 def test_an_omm_holds_numbers_that_a_tle_cannot():
     assert objects_in(OMM.replace("123456", "799500001")).items[0].norad_id == 799500001
 

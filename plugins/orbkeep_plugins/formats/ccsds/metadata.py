@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import sin
 
@@ -24,6 +24,8 @@ _LOCAL_FRAMES = ("RTN", "RSW", "RIC", "QSW", "TNW")
 
 @dataclass
 class Metadata(Fields):
+    times: TypedTimes = field(default_factory=TypedTimes)
+
     def add(self, source: Source, line: int, key: str, value: str) -> None:
         if not key:
             source.problem(line, f"{quoted(value)} is not of the form KEYWORD = value", "Start a remark with COMMENT")
@@ -49,7 +51,7 @@ class Metadata(Fields):
 
     def time_s(self, text: str) -> float:
         if self.time_system == "UTC":
-            return TypedTimes().read(text)
+            return self.times.read(text)
         time_s = standard_time(text, _SCALES[self.time_system])
         return time_s - 0.001657 * sin(6.24006 + 1.990968e-7 * time_s) if self.time_system == "TDB" else time_s
 
@@ -88,7 +90,7 @@ class Metadata(Fields):
 
     def space_object(self, orbit: Orbit) -> SpaceObject:
         identifier = self.text("OBJECT_ID", "")
-        number = self.text("NORAD_CAT_ID", identifier if identifier.isdecimal() else "0")
+        number = self.text("NORAD_CAT_ID", identifier if identifier.isdecimal() else "0").removesuffix(".0")
         if not (number.isdecimal() and len(number) <= 9):
             raise BadValue(f"the catalog number is {quoted(number)}", "Give up to nine digits")
         return SpaceObject(
@@ -111,7 +113,7 @@ def flat_messages(source: Source, kind: str) -> Iterator[Metadata]:
         if message is None or key == "VERSION":
             if message:
                 yield message
-            message = Metadata(line)
+            message = Metadata(line, times=TypedTimes(source.options.date_order))
         message.add(source, line, key, value)
     if message:
         yield message

@@ -6,6 +6,7 @@ from itertools import groupby
 from orbkeep.io import Source
 from orbkeep_plugins.formats.ccsds.entries import Entry, entries
 from orbkeep_plugins.formats.ccsds.metadata import Metadata
+from orbkeep_plugins.formats.parsing.times import TypedTimes
 
 
 def segments(source: Source, kind: str) -> Iterator[tuple[Metadata, Iterator[Entry]]]:
@@ -36,7 +37,7 @@ def _header(source: Source, group: Iterator[Entry]) -> tuple[()]:
 
 
 def _segment(source: Source, group: Iterator[Entry]) -> Iterator[tuple[Metadata, Iterator[Entry]]]:
-    metadata = Metadata(next(group)[0])
+    metadata = Metadata(next(group)[0], times=TypedTimes(source.options.date_order))
     for line, key, value in group:
         if key == "META_STOP":
             yield metadata, group

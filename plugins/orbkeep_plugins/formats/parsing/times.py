@@ -110,7 +110,8 @@ class TypedTimes:
             return None
         first, second = int(found[1]), int(found[3])
         # No country that writes dates with dots puts the month first.
-        order = self._order or ("dmy" if found[2] == "." or first == second else None)
+        plainly = "mdy" if second > 12 else "dmy" if first > 12 or first == second or found[2] == "." else None
+        order = self._order or plainly
         if not order:
             cause = f"in {quoted(text)} either the day or the month could come first"
             raise BadValue(cause, "Say which with --date-order dmy or --date-order mdy")
