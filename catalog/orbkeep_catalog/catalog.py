@@ -17,7 +17,6 @@ from orbkeep_catalog.pipeline.workers import Progress
 from orbkeep_catalog.store import drafts, queries, rulings
 from orbkeep_catalog.store.database import Database
 from orbkeep_catalog.store.imports import store_objects, store_sensors
-from orbkeep_catalog.store.intake import store_tracks
 from orbkeep_catalog.store.loading import load_owners, load_tracks
 from orbkeep_catalog.store.schema import create_schema, ensure_current
 from orbkeep_catalog.store.transaction import Transaction, transaction
@@ -120,6 +119,7 @@ class Catalog(CatalogView):
     def update(self, *sources: str | Path | Track, **reading: Any) -> Report:
         """Store observations, from files or as tracks, and bring the catalog up to date. Repeats change nothing."""
         from orbkeep_catalog.ingest import read_tracks
+        from orbkeep_catalog.store.intake import store_tracks
 
         paths = [each for each in sources if not isinstance(each, Track)]
         loaded = _told(read_tracks(paths, self.sensors(), self.registry, **reading))

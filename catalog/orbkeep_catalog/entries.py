@@ -10,11 +10,26 @@ from orbkeep_catalog.pipeline.records import Failure
 
 
 @dataclass(frozen=True, slots=True)
-class ObjectEntry:
-    """An object, with the osculating GCRF elements of its current orbit.
+class OrbitFigures:
+    """An orbit's osculating GCRF elements, and in `sigma_km` the uncertainty of its position at the epoch.
 
-    `sigma_km` is the position's uncertainty at the epoch. `plugin` made the orbit, and is "import" for one from a file.
+    `plugin` made the orbit, and is "import" for one from a file.
     """
+
+    plugin: str
+    rms_sigma: float | None
+    epoch_s: float
+    a_km: float | None
+    e: float | None
+    inclination_deg: float | None
+    node_deg: float | None
+    period_s: float | None
+    sigma_km: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class ObjectEntry(OrbitFigures):
+    """An object, with the figures of its current orbit."""
 
     number: int
     status: Status
@@ -28,33 +43,15 @@ class ObjectEntry:
     mag: float | None
     retired: bool
     absorbed_by: int | None
-    plugin: str
-    rms_sigma: float | None
-    epoch_s: float
-    a_km: float | None
-    e: float | None
-    inclination_deg: float | None
-    node_deg: float | None
-    period_s: float | None
-    sigma_km: float | None
 
 
 @dataclass(frozen=True, slots=True)
-class OrbitEntry:
+class OrbitEntry(OrbitFigures):
     """One version of an object's orbit. The report of its update holds the settings that made it."""
 
     object_number: int
     version: int
     update_id: int
-    plugin: str
-    rms_sigma: float | None
-    epoch_s: float
-    a_km: float | None
-    e: float | None
-    inclination_deg: float | None
-    node_deg: float | None
-    period_s: float | None
-    sigma_km: float | None
     track_ids: tuple[int, ...]
     orbit: Orbit
 

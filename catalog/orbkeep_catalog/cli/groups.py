@@ -1,5 +1,6 @@
 """Command groups that load their commands late, and the one place where errors become messages."""
 
+import atexit
 import gc
 import io
 import logging
@@ -75,8 +76,9 @@ class MainGroup(LazyGroup):
     def main(self, *arguments: Any, **options: Any) -> Any:
         # The work is spread over threads already, and a BLAS that spreads it further only gets in their way.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        # Imports and bulk rows make many objects and little garbage.
+        # Imports and bulk rows make many objects and little garbage, and none is worth collecting at exit.
         gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # Not every code page has a σ.
         with logging_to_stderr():

@@ -66,11 +66,11 @@ def _print_table(rows: Sequence[Row], columns: Mapping[str, str]) -> None:
     padded = []
     for name, spec in columns.items():
         values = [row[name] for row in rows]
-        cells = [name, *(_shown(value, spec) for value in values)]
-        if rows and not any(cells[1:]):
+        if rows and values.count(None) == len(values):
             continue
+        cells = [name, *(_shown(value, spec) for value in values)]
         width = max(map(len, cells))
-        pad = str.ljust if any(isinstance(value, str) for value in values) else str.rjust
+        pad = str.ljust if str in map(type, values) else str.rjust
         padded.append([pad(cell, width) for cell in cells])
     heading, *lines = ("  ".join(cells).rstrip() for cells in zip(*padded, strict=True))
     click.echo("\n".join(chain([click.style(heading, bold=True) if sys.stdout.isatty() else heading], lines)))

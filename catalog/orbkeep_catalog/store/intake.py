@@ -11,13 +11,11 @@ from sqlalchemy import Connection, select
 from orbkeep import OrbkeepError, Track
 from orbkeep.errors import unknown
 from orbkeep.model import POINT, Array
+from orbkeep_catalog.ingest.tracks import LABEL_GAP_S
 from orbkeep_catalog.store.bulk import batches, insert_rows, next_id, update_rows
 from orbkeep_catalog.store.loading import load_sensors, load_tracks
 from orbkeep_catalog.store.repeats import repeated_points
 from orbkeep_catalog.store.tables import POINTS, TRACKS
-
-# After a longer gap, a sensor's label names another track.
-LABEL_LIFE_S = 8 * 3600.0
 
 
 @dataclass(frozen=True)
@@ -63,7 +61,7 @@ def _stored_neighbours(connection: Connection, incoming: Sequence[Track]) -> lis
     """The stored tracks that the incoming ones, which are in time order, could continue or repeat."""
     spans: list[list[float]] = []
     for track in incoming:
-        if spans and track.start_s <= spans[-1][1] + 2 * LABEL_LIFE_S:
+        if spans and track.start_s <= spans[-1][1] + 2 * LABEL_GAP_S:
             spans[-1][1] = max(spans[-1][1], track.end_s)
         else:
             spans.append([track.start_s, track.end_s])
@@ -72,7 +70,7 @@ def _stored_neighbours(connection: Connection, incoming: Sequence[Track]) -> lis
     ids = []
     for start_s, end_s in spans:
         near = select(*TRACKS.c["id", "sensor", "label", "start_s", "end_s"]).where(
-            TRACKS.c.end_s >= start_s - LABEL_LIFE_S, TRACKS.c.start_s <= end_s + LABEL_LIFE_S
+            TRACKS.c.end_s >= start_s - LABEL_GAP_S, TRACKS.c.start_s <= end_s + LABEL_GAP_S
         )
         for row in connection.execute(near):
             overlaps = row.sensor in sensors and row.end_s >= start_s - 1 and row.start_s <= end_s + 1
@@ -105,7 +103,7 @@ def _joined(stored: Sequence[Track], fresh: Sequence[Track], first_id: int) -> l
     for track in fresh:
         namesakes = by_label[track.sensor.name, track.label]
         gaps_s = [(max(each.start_s - track.end_s, track.start_s - each.end_s), each.id) for each in namesakes.values()]
-        if gaps_s and min(gaps_s)[0] <= LABEL_LIFE_S:
+        if gaps_s and min(gaps_s)[0] <= LABEL_GAP_S:
             earlier = namesakes[min(gaps_s)[1]]
             points = np.concatenate([earlier.points, track.points])
             points = points[np.argsort(points["time_s"], kind="stable")]
