@@ -97,11 +97,11 @@ def corrected(candidates: Iterable[Orbit], tracks: Sequence[Track], forces: Forc
         range_km = np.linalg.norm(orbit.state[:3] - middle[POSITION : POSITION + 3])
         is_new = not any(_same(orbit, root.orbit) for root in roots)
         if is_new and elements.perigee_height_km > 0 and range_km >= min_range_km:
-            rough = "the arc barely fixes this orbit" if _axis_share(orbit) > _ROUGH_SHARE else ""
-            remark = "; ".join(filter(None, [fit.objection, rough]))
+            remark = "; ".join(filter(None, [fit.objection, _vagueness(_axis_share(orbit))]))
             roots.append(Root(orbit, fit.rms_sigma, floor(span_s(rows) / elements.period_s), remark))
-    if roots and (share := min(_axis_share(root.orbit) for root in roots)) > _UNFIXED_SHARE:
-        raise NoOrbit(f"the arc fixes no orbit: the semi-major axis is uncertain by {share:.0%} or more")
+    # A root of three sightings is exact, however uncertain. With more, so vague a fit is only one of many as good.
+    if len(rows) > 3 and roots and (share := min(_axis_share(root.orbit) for root in roots)) > _UNFIXED_SHARE:
+        raise NoOrbit(_vagueness(share))
     return roots
 
 
@@ -119,6 +119,12 @@ def _fitted(candidate: Orbit, tracks: Sequence[Track], forces: Forces) -> Fit | 
 def _same(one: Orbit, other: Orbit) -> bool:
     assert other.covariance is not None
     return bool((abs(one.state - other.state) < 0.3 * np.sqrt(other.covariance.diagonal()[:6])).all())
+
+
+def _vagueness(axis_share: float) -> str:
+    if axis_share > _UNFIXED_SHARE:
+        return f"the arc fixes no orbit: the semi-major axis is uncertain by {axis_share:.0%} or more"
+    return "the arc barely fixes this orbit" if axis_share > _ROUGH_SHARE else ""
 
 
 def _axis_share(orbit: Orbit) -> float:

@@ -112,7 +112,8 @@ def test_one_long_track(target, length_s):
 
 def test_an_arc_too_short_to_fix_the_orbit_says_so():
     with pytest.raises(NoOrbit, match="the arc fixes no orbit"):
-        solve([observe(DRIFTING, [0, 100, 200])])
+        solve([observe(DRIFTING, [0, 50, 100, 150, 200])])
+    assert "fixes no orbit" in solve([observe(DRIFTING, [0, 100, 200])])[0].remark
     assert "barely" in solve([observe(DRIFTING, [0, 400, 800])])[0].remark
 
 

@@ -39,12 +39,7 @@ def draw_search(tracks: Sequence[Track], figure: Any, settings: Settings) -> Non
     from orbkeep_plugins.iod.triangulation_gauss.plot import draw
 
     lines = first_lines(tracks)
-    draw(
-        figure,
-        lines,
-        *build_mesh(lines, settings.min_range_km, settings.max_range_km),
-        keplerian_roots(lines, settings),
-    )
+    draw(figure, lines, *build_mesh(lines, settings.min_range_km, settings.max_range_km), _candidates(lines, settings))
 
 
 def _candidates(lines: Array, settings: Settings) -> Array:

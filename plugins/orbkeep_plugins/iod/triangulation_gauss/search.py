@@ -69,7 +69,7 @@ def near_roots(lines: Array, vertices: Array, triangles: Array) -> Array:
     states, count = np.empty((2, 6)), 0
     least_km_s, nearest_km, pole = _NEAR_JUMP_KM_S, (nan, nan, nan), (nan, nan, nan)
     for triangle in triangles:
-        for side in range(3 if triangle[RANK] >= 2 else 0):
+        for side in range(3 if triangle[RANK] else 0):
             a, b = triangle[side], triangle[(side + 1) % 3]
             share = least_jump_share(vertices, a, b)
             ranges_km = add_scaled(scale(corner_ranges(vertices, a), 1 - share), corner_ranges(vertices, b), share)
