@@ -33,9 +33,7 @@ def eventful_catalog(folder):
         verdicts={8: Verdict(f"two fit {MARKUP}", ((300000, 3.0), (300001, 2.5)), in_doubt=True)},
         residuals={id: TrackResidual(id, 1.0, 0.5, along, -0.25) for id, along in ((5, 1.0), (6, 1.75), (7, 9.0))},
         events=[
-            Event(
-                "manoeuvre", START_S, 300000, (5,), {"summary": MARKUP, "earliest_s": START_S, MARKUP: [MARKUP, 0.5]}
-            ),
+            Event("manoeuvre", START_S, 300000, (5,), {"summary": MARKUP, MARKUP: [MARKUP, 0.5]}),
             Event("lost", START_S, 300001, (), {"summary": "not seen for 15 days"}),
             Event("doubt", START_S, 300000, (), {"summary": f"could be 7 {MARKUP}", "rivals": [(7, 1.5)]}),
         ],

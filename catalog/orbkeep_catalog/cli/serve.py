@@ -29,7 +29,7 @@ def serve(host: str, port: int, names: tuple[str, ...]) -> None:
       orbkeep serve --host 0.0.0.0 --port 8080 --allow-host catalog.example.org
     """
     try:
-        import waitress
+        from waitress.server import create_server
 
         from orbkeep_catalog.web.app import create_app
     except ModuleNotFoundError as error:
@@ -44,7 +44,7 @@ def serve(host: str, port: int, names: tuple[str, ...]) -> None:
             log.warning("Whoever can reach %s port %d can read the whole catalog", address, port)
         # A page's plots wait their turn by design, which is no news.
         logging.getLogger("waitress.queue").setLevel(logging.ERROR)
-        server = waitress.create_server(app, sockets=[listener], threads=8, max_request_body_size=4096)
+        server = create_server(app, sockets=[listener], threads=8, max_request_body_size=4096)
         print_line(f"Serving http://{f'[{address}]' if ':' in address else address}:{port}/ (Ctrl-C stops it)")
         server.run()
 

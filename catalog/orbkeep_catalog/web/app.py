@@ -1,7 +1,7 @@
 """The web application: which address shows what."""
 
 import io
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any, TypeVar, get_args
 from urllib.parse import urlencode
@@ -25,6 +25,7 @@ from orbkeep_catalog.web.report import report_html
 __all__ = ["create_app"]
 
 MOST_SEARCH_CHARACTERS = 100
+_MOST_IMAGES = 200
 FoundT = TypeVar("FoundT")
 
 
@@ -60,9 +61,9 @@ def create_app(catalog: CatalogView, host_names: Iterable[str] = ()) -> Flask:
 class _Pages:
     def __init__(self, catalog: CatalogView) -> None:
         self._catalog = catalog
-        # Every change to a catalog is an update, so what was worked out holds until there is another.
         self._population_at = lru_cache(1)(lambda _: Population(catalog))
         self._night_at = lru_cache(4)(lambda _, id: Night(catalog, id))
+        self._images: dict[tuple[int, str], bytes] = {}
 
     def last_night(self) -> str:
         nights = [report.id for report in self._catalog.reports() if report.kind == "update"]
@@ -80,7 +81,7 @@ class _Pages:
         )
 
     def night_plot(self, id: int, name: str) -> Response:
-        return _plot(self._night(id).plots, name)
+        return self._plot(lambda: self._night(id).plots.get(name))
 
     def report(self, id: int) -> Response:
         return _attachment(_found(lambda: report_html(self._catalog, id)), f"update-{id}.html")
@@ -96,7 +97,7 @@ class _Pages:
         entries = population.sorted(chosen, order.removeprefix("-"), order.startswith("-"))
         if len(entries) == 1 and request.args.get("q", "").strip() == str(entries[0].number):
             return redirect(f"/objects/{entries[0].number}")
-        choice = _query(sort=None, page=None)
+        choice = "?" + urlencode({name: value for name in ("q", "status") if (value := request.args.get(name))})
         return self._listing(
             "objects.html",
             entries,
@@ -109,8 +110,7 @@ class _Pages:
         )
 
     def population_plot(self, name: str) -> Response:
-        population, chosen = self._chosen()
-        return _plot(population.plots(chosen), name)
+        return self._plot(lambda: Population.plots(*self._chosen()).get(name))
 
     def object(self, number: int) -> str:
         history = _found(lambda: History(self._catalog, number))
@@ -119,12 +119,12 @@ class _Pages:
             history=history,
             events=self._catalog.events(of=number),
             doubts=[doubt for doubt in self._catalog.review() if doubt.object_number == number],
-            plots={name: f"/objects/{number}/{name}.png" for name in history.plots},
+            plots={name: f"/objects/{number}/{name}.png" for name in history.plot_names},
             formats=[plugin.name for plugin in self._catalog.registry.for_hook("writing")],
         )
 
     def object_plot(self, number: int, name: str) -> Response:
-        return _plot(_found(lambda: History(self._catalog, number)).plots, name)
+        return self._plot(lambda: _found(lambda: History(self._catalog, number)).plot(name))
 
     def download(self, number: int, form: str) -> Response:
         stream = io.StringIO(newline="")
@@ -159,8 +159,21 @@ class _Pages:
         page = self._page("error.html", heading=error.name, cause=error.description)
         return Response(page, error.code, error.get_headers())
 
+    def _edition(self) -> int:
+        """Every change to a catalog is an update, so what was worked out holds until there is another."""
+        return len(self._catalog.reports())
+
+    def _plot(self, drawing: Callable[[], Drawing | None]) -> Response:
+        key = self._edition(), request.full_path
+        if not (image := self._images.get(key)):
+            image = png(drawing() or abort(404, "There is no such plot."))
+            if len(self._images) >= _MOST_IMAGES:
+                self._images.clear()
+            self._images[key] = image
+        return Response(image, mimetype="image/png")
+
     def _night(self, id: int | None) -> Night:
-        return _found(lambda: self._night_at(len(self._catalog.reports()), id))
+        return _found(lambda: self._night_at(self._edition(), id))
 
     def _chosen(self) -> tuple[Population, Array]:
         search, status = request.args.get("q", ""), request.args.get("status", "")
@@ -168,7 +181,7 @@ class _Pages:
             abort(400, f"A search has at most {MOST_SEARCH_CHARACTERS} characters.")
         if status and status not in get_args(Status):
             abort(400, f"A status is one of {', '.join(get_args(Status))}.")
-        population = self._population_at(len(self._catalog.reports()))
+        population = self._population_at(self._edition())
         return population, population.choose(search, status)
 
     def _listing(self, template: str, rows: Any, **values: Any) -> str:
@@ -191,12 +204,6 @@ def _query(**changes: object) -> str:
     return "?" + urlencode(
         {name: value for name, value in {**request.args.to_dict(), **changes}.items() if value is not None}
     )
-
-
-def _plot(plots: Mapping[str, Drawing], name: str) -> Response:
-    if name not in plots:
-        abort(404, "There is no such plot.")
-    return Response(png(plots[name]), mimetype="image/png")
 
 
 def _attachment(text: str, name: str) -> Response:

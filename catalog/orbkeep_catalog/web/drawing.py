@@ -48,10 +48,10 @@ def column(entries: Iterable[object], name: str) -> Array:
     return np.array([getattr(entry, name) for entry in entries], float)
 
 
-def dots(axes: Axes, x: Array, y: Array, colour: str) -> None:
+def dots(axes: Axes, x: Array, y: Array, colour: str, faint: bool = False) -> None:
     """Smaller and fainter as they grow many."""
     size, alpha = (np.interp(np.log10(len(x) + 1), (1.5, 4), ends) for ends in ((5, 1.7), (0.85, 0.55)))
-    axes.plot(x, y, "o", color=colour, markersize=size, alpha=alpha)
+    axes.plot(x, y, "o", color=colour, markersize=size, alpha=0.15 if faint else alpha)
 
 
 def time_axis(axes: Axes, times_s: Iterable[float]) -> Array:
@@ -78,4 +78,4 @@ def plain_logarithms(axis: Any, multiples: tuple[float, ...] = (1.0,)) -> None:
 def say(axes: Axes, text: str) -> None:
     """In place of a plot that would be empty."""
     axes.set_axis_off()
-    axes.text(0.5, 0.5, text, ha="center", va="center", size=10, transform=axes.transAxes)
+    axes.text(0.5, 0.5, text, ha="center", va="center", size=10, wrap=True, transform=axes.transAxes)

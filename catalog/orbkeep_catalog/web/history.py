@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import cached_property, partial
+from math import ceil
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +16,7 @@ from orbkeep_catalog.web.night import RESIDUAL_LABELS
 
 _ELEMENT_LABELS = {"a_km": "semi-major axis, km", "e": "eccentricity", "inclination_deg": "inclination, °"}
 _FORECAST_DAYS = 7
+_SAMPLES = 12
 
 
 class History:
@@ -46,12 +48,15 @@ class History:
         return _ELEMENT_LABELS if len(self.versions) > 1 else {}
 
     @property
-    def plots(self) -> dict[str, Drawing]:
-        return {
-            "uncertainty": self._draw_uncertainty,
-            **{name: partial(self._draw_element, name) for name in self.element_plots},
-            **{name: partial(self._draw_residuals, name) for name in self.residual_plots},
-        }
+    def plot_names(self) -> list[str]:
+        return ["uncertainty", *self.element_plots, *self.residual_plots]
+
+    def plot(self, name: str) -> Drawing | None:
+        if name in self.element_plots:
+            return partial(self._draw_element, name)
+        if name in self.residual_plots:
+            return partial(self._draw_residuals, name)
+        return self._forecast() if name == "uncertainty" else None
 
     def _draw_element(self, name: str, axes: Axes) -> None:
         versions = sorted(self.versions, key=lambda version: version.epoch_s)
@@ -68,27 +73,34 @@ class History:
             dots(axes, times[own], values[own], colour)
         axes.set_ylabel(RESIDUAL_LABELS[name])
 
-    def _draw_uncertainty(self, axes: Axes) -> None:
+    def _forecast(self) -> Drawing:
+        """Worked out before drawing, so that other plots need not wait for the kernels to load."""
         from orbkeep.astro.trajectory import Trajectory  # Loads numba, which no other page needs.
 
         start_s = self._catalog.now_s() or self.orbit.epoch_s
-        times_s = start_s + np.linspace(0, _FORECAST_DAYS * DAY_S, 600)
+        revolutions = ceil(_FORECAST_DAYS * DAY_S / min(self.entry.period_s or DAY_S, DAY_S))
+        times_s = start_s + np.linspace(0, _FORECAST_DAYS * DAY_S, revolutions * _SAMPLES)
         try:
             path = Trajectory(self.orbit, start_s, times_s[-1], self._catalog.registry.settings.forces, strict=False)
             covariances = path.covariances(times_s)
             sigmas_km = _local_sigmas_km(path.states(times_s), covariances)
-        except OrbkeepError:
-            return say(axes, "The orbit is too old to predict from")
-        if not (sigmas_km > 0).any():
-            return say(axes, "The orbit has decayed")
-        times = time_axis(axes, times_s)
-        for values, colour in zip(sigmas_km.T, COLOURS, strict=False):
-            axes.plot(times, values, color=colour)
-        decades = np.log10(sigmas_km[sigmas_km > 0])
-        axes.set(
-            yscale="log", ylabel="1σ, km", ylim=(10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max() + 0.01))
-        )
-        return plain_logarithms(axes.yaxis)
+        except OrbkeepError as error:
+            return partial(say, text=f"No prediction: {error}")
+        # The swing within a revolution would hide the growth.
+        return partial(_draw_sigmas, times_s[_SAMPLES - 1 :: _SAMPLES], sigmas_km.reshape(-1, _SAMPLES, 3).max(axis=1))
+
+
+def _draw_sigmas(times_s: Array, sigmas_km: Array, axes: Axes) -> None:
+    if not (sigmas_km > 0).any():
+        say(axes, "The orbit meets the atmosphere")
+        return
+    times = time_axis(axes, times_s)
+    for values, colour in zip(sigmas_km.T, COLOURS, strict=False):
+        axes.plot(times, values, color=colour)
+    decades = np.log10(sigmas_km[sigmas_km > 0])
+    limits = 10 ** np.floor(decades.min()), 10 ** np.ceil(decades.max() + 0.01)
+    axes.set(yscale="log", ylabel="largest 1σ in a revolution, km", ylim=limits)
+    plain_logarithms(axes.yaxis)
 
 
 def _local_sigmas_km(states: Array, covariances: Array) -> Array:

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from orbkeep_catalog.entries import Doubt, EventEntry, TrackEntry
 from orbkeep_catalog.view import CatalogView
-from orbkeep_catalog.web.drawing import COLOURS, Drawing, column, dots, say, time_axis
+from orbkeep_catalog.web.drawing import COLOURS, GREY, Drawing, column, dots, say, time_axis
 
 # The events that are news, the most urgent first.
 _NEWS = {
@@ -26,6 +26,12 @@ _NEWS = {
     "dissolved": "Dissolved",
 }
 _MOST_SENSOR_PLOTS = 11
+RESIDUAL_LABELS = {
+    "along_arcsec": "along track, arcsec",
+    "across_arcsec": "across track, arcsec",
+    "range_m": "range, m",
+    "range_rate_m_s": "range rate, m/s",
+}
 
 
 @dataclass(frozen=True)
@@ -51,22 +57,14 @@ class SensorNight:
 
     def draw(self, axes: Axes) -> None:
         x, y = (column(self.tracks, name) for name in self.plotted or ())
-        axes.axhline(0, color=axes.xaxis.label.get_color(), linewidth=0.6)
-        axes.axvline(0, color=axes.xaxis.label.get_color(), linewidth=0.6)
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.axvline(0, color=GREY, linewidth=0.6)
         dots(axes, x, y, COLOURS[0])
         x_reach, y_reach = (1.15 * np.nanmax(abs(values)) or 1.0 for values in (x, y))
         if self.plotted == ("along_arcsec", "across_arcsec"):
             x_reach = y_reach = max(x_reach, y_reach)
         x_label, y_label = (RESIDUAL_LABELS[name] for name in self.plotted or ())
         axes.set(xlim=(-x_reach, x_reach), ylim=(-y_reach, y_reach), xlabel=x_label, ylabel=y_label)
-
-
-RESIDUAL_LABELS = {
-    "along_arcsec": "along track, arcsec",
-    "across_arcsec": "across track, arcsec",
-    "range_m": "range, m",
-    "range_rate_m_s": "range rate, m/s",
-}
 
 
 class Night:
@@ -111,10 +109,10 @@ class Night:
 
     def _draw_tracks(self, axes: Axes) -> None:
         if not self.tracks:
-            return say(axes, "No tracks")
+            say(axes, "No tracks")
+            return
         times, left = time_axis(axes, column(self.tracks, "start_s")), np.isnan(column(self.tracks, "object_number"))
         edges = np.linspace(*axes.get_xlim(), 41).tolist()
         axes.hist([times[~left], times[left]], edges, stacked=True, color=COLOURS[:2], rwidth=0.85)
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.set_ylabel("tracks")
-        return None

@@ -78,16 +78,16 @@ class Population:
 
     def _draw_belt(self, chosen: Array, axes: Axes) -> None:
         if np.isnan(self._belt_longitudes_deg).all():
-            return say(axes, "No object is near the belt")
+            say(axes, "No object is near the belt")
+            return
         axes.set(xlabel="east longitude, °", ylabel="a above the belt, km", xticks=range(-180, 181, 60))
         axes.set_xlim(-186, 186)
         above_km = column(self.objects, "a_km") - GEOSTATIONARY_KM
-        return self._scatter(axes, self._belt_longitudes_deg, above_km, chosen)
+        self._scatter(axes, self._belt_longitudes_deg, above_km, chosen)
 
     def _scatter(self, axes: Axes, x: Array, y: Array, chosen: Array) -> None:
         known = np.isfinite(x + y)
-        dots(axes, x[known & ~chosen], y[known & ~chosen], GREY)
-        axes.lines[-1].set_alpha(0.25)
+        dots(axes, x[known & ~chosen], y[known & ~chosen], GREY, faint=True)
         for status, colour in STATUS_COLOURS.items():
             shown = known & chosen & (self._statuses == status)
             dots(axes, x[shown], y[shown], colour)

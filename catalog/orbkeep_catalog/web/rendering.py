@@ -71,12 +71,12 @@ def _rounded(value: float | None, digits: int = 2) -> str:
     return _fixed(value, min(max(digits - 1 - floor(log10(abs(value))), 0), 9))
 
 
-def _evidence(value: Any, name: str = "") -> str:
-    """Anything that JSON holds. A large number under a name that ends in `_s` is a time, as in the model."""
+def _evidence(value: Any) -> str:
+    """Anything that JSON holds."""
     if isinstance(value, list):
         return "(" + ", ".join(map(_evidence, value)) + ")"
     if isinstance(value, dict):
-        return "(" + ", ".join(f"{key} {_evidence(each, key)}" for key, each in value.items()) + ")"
+        return "(" + ", ".join(f"{key} {_evidence(each)}" for key, each in value.items()) + ")"
     if isinstance(value, float):
-        return _utc(value) if name.endswith("_s") and 1e7 < abs(value) < 4e9 else _rounded(value, 3)
+        return _rounded(value, 3)
     return _UNKNOWN if value is None else str(value)

@@ -135,7 +135,7 @@ def test_uncertainty_is_split_along_the_orbits_own_axes(eventful):
 def test_without_the_web_extra_serve_says_so_and_report_works(eventful, monkeypatch, tmp_path):
     for name in [name for name in sys.modules if name.startswith("orbkeep_catalog.web.")]:
         monkeypatch.delitem(sys.modules, name)
-    for name in ("flask", "waitress", "werkzeug"):
+    for name in ("flask", "waitress", "waitress.server", "werkzeug"):
         monkeypatch.setitem(sys.modules, name, None)
     refused = CliRunner().invoke(main, ["-C", eventful.folder, "serve"])
     assert refused.exit_code == 1
@@ -161,3 +161,21 @@ def test_a_report_never_replaces_a_file_of_another_kind(eventful):
     result = CliRunner().invoke(main, ["-C", eventful.folder, "report", "--output", settings])
     assert "is not an HTML file" in result.stderr
     assert settings.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    "orbit",
+    [
+        Orbit(START_S, np.array([6500.0, 0, 0, 0, 7.0, 0])),
+        Orbit(START_S, np.array([7000.0, 0, 0, 0, 12.0, 0])),
+        Orbit(START_S - 4e8, np.array([42164.0, 0, 0, 0, 3.07, 0])),
+    ],
+    ids=["falling", "escaping", "too old to predict from"],
+)
+def test_an_odd_orbit_still_has_its_page_and_plots(tmp_path, orbit):
+    with Catalog.create(tmp_path) as catalog:
+        catalog.import_objects(SpaceObject(0, orbit, norad_id=1))
+        store(catalog, [made_up_track("now")])
+        client = create_app(catalog).test_client()
+        for path in ("/objects", "/objects/1", "/objects/1/uncertainty.png", "/objects/shapes.png"):
+            assert client.get(path).status_code == 200
