@@ -39,11 +39,11 @@ class ObjectDifference:
     apart_sigma: float | None = None
 
 
-def trial_settings(file: Path, folder: Path) -> Settings:
+def trial_settings(file: Path, catalog: Catalog) -> Settings:
     """A configuration, checked against a catalog's plugins, that reaches no live database and announces no event."""
     settings = load_settings(file)
     try:
-        load_registry(folder, settings).check()
+        load_registry(catalog.folder, settings).check()
     except OrbkeepError as error:
         message = str(error).replace(FILE_NAME, str(file))
         raise OrbkeepError(
@@ -51,7 +51,8 @@ def trial_settings(file: Path, folder: Path) -> Settings:
         ) from None
     hooks = settings.hooks.model_copy(update={"events": ()})
     storage = settings.catalog.model_copy(update={"database_url": None})
-    return settings.model_copy(update={"hooks": hooks, "catalog": storage})
+    workers = (settings if "workers" in settings.model_fields_set else catalog.registry.settings).workers
+    return settings.model_copy(update={"hooks": hooks, "catalog": storage, "workers": workers})
 
 
 def make_copies(catalog: Catalog, configurations: Sequence[Settings], folders: Sequence[Path]) -> None:

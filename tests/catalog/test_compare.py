@@ -1,5 +1,6 @@
 import json
 import os
+import re
 
 import pytest
 
@@ -51,6 +52,11 @@ def test_discoveries_are_paired_by_their_tracks_and_not_by_their_numbers(tmp_pat
         moved, objects = differences(a, b, before=set())
     assert moved == [TrackDifference("ridge", "T5", 300002, "left"), TrackDifference("ridge", "T6", "left", "absent")]
     assert [(each.a.number, each.b) for each in objects] == [(300002, None)]
+
+
+def test_the_table_puts_the_sides_next_to_each_other(compare):
+    output = compare("hooks = {association = [], linking = []}", "--threads", "1").stdout
+    assert re.search(r"^300000 .* \d+ / \d+ ", output, re.M)
 
 
 def test_a_plugin_that_fails_on_one_side_is_named(compare, before):

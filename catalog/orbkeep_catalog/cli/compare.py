@@ -12,7 +12,7 @@ import click
 
 from orbkeep import OrbkeepError
 from orbkeep_catalog import Catalog
-from orbkeep_catalog.cli.context import open_catalog, show_progress
+from orbkeep_catalog.cli.context import open_catalog, show_progress, worker_options
 from orbkeep_catalog.cli.input_options import input_options
 from orbkeep_catalog.cli.output import Row, counted, print_json, print_line, print_rows
 from orbkeep_catalog.cli.summary import SET_ASIDE
@@ -38,6 +38,7 @@ _settings_file = click.Path(exists=True, dir_okay=False, path_type=Path)
 )
 @click.option("--format", "form", type=click.Choice(["table", "json"]), default="table")
 @input_options
+@worker_options
 @click.pass_context
 def compare(
     ctx: click.Context, a: Path, b: Path, files: tuple[Path, ...], keep: Path | None, form: str, **reading: Any
@@ -57,7 +58,7 @@ def compare(
     if keep and keep.exists() and any(keep.iterdir()):
         raise OrbkeepError(f"{keep} is not empty. Name a new folder for --keep")
     original = open_catalog()
-    configurations = [trial_settings(file, original.folder) for file in (a, b)]
+    configurations = [trial_settings(file, original) for file in (a, b)]
     parent = keep or Path(ctx.with_resource(TemporaryDirectory(prefix="orbkeep-compare-")))
     make_copies(original, configurations, [parent / side for side in _SIDES])
     copies = [ctx.with_resource(Catalog.open(parent / side, progress=show_progress())) for side in _SIDES]
@@ -70,6 +71,7 @@ def compare(
     else:
         print_line(f"a: {a}")
         print_line(f"b: {b}")
+        print_line("Where an object differs, it shows as a / b")
         _print_tables(totals, track_rows, object_rows)
     if any(each.get("failures") for each in totals.values()):
         ctx.exit(SET_ASIDE)
@@ -85,7 +87,9 @@ def _update(side: str, copy: Catalog, files: Sequence[Path], reading: Mapping[st
         )
     for failure in report.failures[:_MOST_ROWS]:
         log.error("on side %s, plugin %s failed on %s: %s", side, failure.plugin, failure.subject, failure.cause)
-    return {**report.counts, "doubts": len(copy.review()), "failures": len(report.failures), "seconds": seconds}
+    # This counts events, and would be taken for the count of tracks.
+    counts = {name: count for name, count in report.counts.items() if name != "attached"}
+    return {**counts, "doubts": len(copy.review()), "failures": len(report.failures), "seconds": seconds}
 
 
 def _object_row(difference: ObjectDifference) -> Row:
@@ -95,6 +99,11 @@ def _object_row(difference: ObjectDifference) -> Row:
     return {**sides, "apart_km": difference.apart_km, "apart_sigma": difference.apart_sigma}
 
 
+def _side_by_side(row: Row, name: str) -> str:
+    values = (row[f"{side}_{name}"] for side in _SIDES)
+    return " / ".join(dict.fromkeys("-" if value is None else format(value, _OBJECT_FIELDS[name]) for value in values))
+
+
 def _print_tables(totals: Mapping[str, Mapping[str, float]], tracks: Sequence[Row], objects: Sequence[Row]) -> None:
     names = sorted(
         {name for each in totals.values() for name in each if each[name]}, key=lambda name: (name == "seconds", name)
@@ -102,10 +111,10 @@ def _print_tables(totals: Mapping[str, Mapping[str, float]], tracks: Sequence[Ro
     print_line()
     rows = [{"total": name, **{side: totals[side].get(name, 0) for side in _SIDES}} for name in names]
     print_rows(rows, {"total": "", "a": ",", "b": ","}, "table")
-    object_columns = {f"{side}_{name}": spec for name, spec in _OBJECT_FIELDS.items() for side in _SIDES}
+    objects = [{**row, **{name: _side_by_side(row, name) for name in _OBJECT_FIELDS}} for row in objects]
     sections = (
         ("track", tracks, dict.fromkeys(("sensor", "track", *_SIDES), "")),
-        ("object", objects, {**object_columns, "apart_km": ".3f", "apart_sigma": ".1f"}),
+        ("object", objects, {**dict.fromkeys(_OBJECT_FIELDS, ""), "apart_km": ".3f", "apart_sigma": ".1f"}),
     )
     for noun, differing, columns in sections:
         print_line()
