@@ -1,20 +1,22 @@
 """Observations as one array, which is a fifth of their size as objects."""
 
 import re
-from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from operator import attrgetter
+from struct import Struct
 from typing import NamedTuple
 
 import numpy as np
 
-from orbkeep import Observation
+from orbkeep import Observation, Problem
 from orbkeep.io import Source
 from orbkeep.model import POINT, Array
 
 COLUMNS: tuple[str, ...] = POINT.names or ()
 ORIGIN = np.dtype([("names", "<i4"), ("file", "<i4"), ("line", "<i4")])
+_WHOLE_NUMBER = re.compile(r"([0-9]+)(?:\.0)?")
+_PACK_POINT, _PACK_ORIGIN = Struct(f"<{len(COLUMNS)}d").pack, Struct("<3i").pack
 
 
 class Names(NamedTuple):
@@ -32,7 +34,7 @@ class Gatherer:
 
     def gather(self, source: Source, observations: Iterator[Observation]) -> tuple[Array, Array]:
         """The POINT and the ORIGIN of each observation."""
-        values, origins, values_of = array("d"), array("i"), attrgetter(*COLUMNS)
+        values, origins, values_of = bytearray(), bytearray(), attrgetter(*COLUMNS)
         numbers: dict[tuple[str, str | None, str | None], int] = {}
         for each in observations:
             key = each.sensor, each.track, each.object_hint
@@ -40,15 +42,18 @@ class Gatherer:
                 numbers[key] = len(self.names)
                 sensor = each.sensor or source.options.sensor or ""
                 self.names.append(Names(sensor, each.track or None, _hint(each.object_hint)))
-            values.extend(values_of(each))
-            origins.extend((numbers[key], len(self.files), each.line or 0))
+            values += _PACK_POINT(*values_of(each))
+            origins += _PACK_ORIGIN(numbers[key], len(self.files), each.line or 0)
         self.files.append(source.name)
         return np.frombuffer(values, POINT), np.frombuffer(origins, ORIGIN)
+
+    def problem(self, origin: np.void, cause: str, fix: str = "") -> Problem:
+        return Problem(self.files[origin["file"]], int(origin["line"]) or None, cause, fix)
 
 
 def _hint(text: str | None) -> str | None:
     text = (text or "").strip()
-    number = re.fullmatch(r"([0-9]+)(?:\.0)?", text)
+    number = _WHOLE_NUMBER.fullmatch(text)
     return (number[1].lstrip("0") if number else text) or None
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from orbkeep import Observation, Problem, Sensor, Track
+from orbkeep import Observation, Sensor, Track
 from orbkeep.astro.time import format_utc
 from orbkeep.io import ReadOptions, quoted
 from orbkeep.model import POINT, Array
@@ -40,7 +40,7 @@ def read_tracks(
     for points, origins in reading.each_file(paths, Observation, gatherer.gather):
         checks = Checks(gatherer.files[-1], points, origins, gatherer.names, sensors)
         reading.problems += checks.problems()
-        kept.append((points[checks.good], origins[checks.good]))
+        kept.append((points.compress(checks.good), origins.compress(checks.good)))
     tracks = []
     if kept:
         points, origins = (np.concatenate(parts) for parts in zip(*kept, strict=True))
@@ -61,24 +61,32 @@ def _tracks(points: Array, origins: Array, gatherer: Gatherer, reading: Reading,
     if repeats := len(points) - len(order):
         first = origins[np.setdiff1d(np.arange(len(points)), order, assume_unique=True)[0]]
         cause = f"repeats an observation; {repeats} such repeats in all were counted once"
-        reading.notices.append(Problem(gatherer.files[first["file"]], int(first["line"]) or None, cause))
+        reading.notices.append(gatherer.problem(first, cause))
+    # Most series have no two points at one time and no gap, and one pass over them all tells which.
+    steps_s = np.diff(points["time_s"][order])
+    irregular = set(
+        series_of[order[1:]][((steps_s == 0) | (steps_s > gap_s)) & (np.diff(series_of[order]) == 0)].tolist()
+    )
     for run in runs(series_of[order]):
         rows = order[run]
         name, label, hint = gatherer.names[origins["names"][rows[0]]]
         sensor = reading.sensors[name]
         if not label:
-            for members in group_by_motion(points[rows], sensor, hinted=bool(hint)):
-                yield Track(sensor, _label(points[rows[members]]), points[rows[members]], object_hint=hint)
+            for members in group_by_motion(points.take(rows), sensor, hinted=bool(hint)):
+                grouped = points.take(rows[members])
+                yield Track(sensor, _label(grouped), grouped, object_hint=hint)
             continue
-        conflicts = _conflicts(points[rows], sensor)
-        for origin in origins[rows[conflicts]]:
+        parts = [rows]
+        if series_of[rows[0]] in irregular:
+            conflicts = _conflicts(points.take(rows), sensor)
             cause = f"track {quoted(label)} has another, different measurement at the same time"
             fix = "Give each object a label of its own, and check that the times have kept their seconds"
-            reading.problems.append(Problem(gatherer.files[origin["file"]], int(origin["line"]) or None, cause, fix))
-        rows = rows[~conflicts]
-        for part in np.split(rows, np.flatnonzero(np.diff(points["time_s"][rows]) > gap_s) + 1):
+            reading.problems += (gatherer.problem(origin, cause, fix) for origin in origins[rows[conflicts]])
+            rows = rows[~conflicts]
+            parts = np.split(rows, np.flatnonzero(np.diff(points["time_s"][rows]) > gap_s) + 1)
+        for part in parts:
             hints = {gatherer.names[number].hint for number in set(origins["names"][part].tolist())} - {None}
-            yield Track(sensor, label, points[part], object_hint=hints.pop() if len(hints) == 1 else None)
+            yield Track(sensor, label, points.take(part), object_hint=hints.pop() if len(hints) == 1 else None)
 
 
 def _distinct(points: Array, series_of: Array) -> Array:

@@ -19,9 +19,12 @@ _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 
 def text_of(cell: str) -> str:
     """A name, without the guards that keep it as text in a spreadsheet."""
-    if cell.startswith("=") and (found := _KEPT_AS_TEXT.fullmatch(cell)):
-        return found[1]
-    return plain_cell(cell)
+    found = _KEPT_AS_TEXT.fullmatch(cell)
+    return found[1] if found else plain_cell(cell)
+
+
+def _stays_under_1000(field: str, factor: float) -> bool:
+    return field.endswith("_deg") or field == "mag" or (field, factor) == ("range_rate_km_s", 1)
 
 
 class Quantities:
@@ -33,17 +36,20 @@ class Quantities:
         self._factors = {field: column.factor for field, column in columns.items()}
         if options.ra_unit and "ra_deg" in columns and not columns["ra_deg"].unit:
             self._factors["ra_deg"] = 15.0 if options.ra_unit == "hours" else 1.0
+        self._small = {field for field, factor in self._factors.items() if _stays_under_1000(field, factor)}
+        self._layout = [(field, column.index, self._factors[field]) for field, column in columns.items()]
 
     def read(self, cells: list[str]) -> dict[str, float]:
         """The fields that the row gives."""
         values = {}
-        for field, column in self._columns.items():
-            if not (cell := cells[column.index]):
+        for field, index, factor in self._layout:
+            if not (cell := cells[index]):
                 continue
             try:
                 value = float(cell)
-                if isfinite(value) and cell[-4:-3] != "." and "_" not in cell:
-                    values[field] = value * self._factors[field]
+                # In 1.234 the point could mark thousands, and Python takes 1_0 for a number.
+                if isfinite(value) and (cell[-4:-3] != "." or field in self._small) and "_" not in cell:
+                    values[field] = value * factor
                     continue
             except ValueError:
                 pass
@@ -68,8 +74,7 @@ class Quantities:
         if cell.startswith("–"):
             cell = "-" + cell[1:]
         if not field.endswith("_deg"):
-            small = field == "mag" or (field, self._factors[field]) == ("range_rate_km_s", 1)
-            return self._numbers.read(cell, heading, can_pass_1000=not small) * self._factors[field]
+            return self._numbers.read(cell, heading, can_pass_1000=field not in self._small) * self._factors[field]
         for letter, sign in zip(_HEMISPHERES.get(field, ""), "+-", strict=False):
             if letter in (cell[:1], cell[-1:]):
                 cell = sign + cell.strip(letter + " ")

@@ -1,8 +1,10 @@
 """Tables of observations, in and out."""
 
 import csv
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from math import isnan
+from operator import itemgetter
 from typing import TextIO
 
 import numpy as np
@@ -12,7 +14,7 @@ from orbkeep.astro.time import format_utc
 from orbkeep.io import BadValue, Export, ReadOptions, quoted, safe_cell
 from orbkeep.model import POINT
 from orbkeep_plugins.formats.csv.cells import Quantities, text_of
-from orbkeep_plugins.formats.csv.columns import OBSERVATION_COLUMNS
+from orbkeep_plugins.formats.csv.columns import OBSERVATION_COLUMNS, Column
 from orbkeep_plugins.formats.parsing.table import Table
 from orbkeep_plugins.formats.parsing.times import TypedTimes
 
@@ -28,7 +30,7 @@ def headings(cells: list[str]) -> int:
 def read_observations(table: Table, options: ReadOptions) -> Iterator[Observation]:
     source, columns = table.source, OBSERVATION_COLUMNS.columns(table)
     when = [columns.pop(field) for field in ("date", "time") if field in columns]
-    names = [columns.pop(field, None) for field in ("sensor", "track", "object")]
+    names_in = _names_reader([columns.pop(field, None) for field in ("sensor", "track", "object")])
     if not when:
         source.refuse(table.header_line, "no column gives the time", _HEADER_FIX)
     if not _MEASURED & set(columns):
@@ -39,12 +41,7 @@ def read_observations(table: Table, options: ReadOptions) -> Iterator[Observatio
         if field in columns and not columns[field].unit:
             cause = f"column {quoted(columns[field].heading)} was taken to be in {unit}"
             source.notice(table.header_line, cause, "If it is not, put the unit in its name, as in range_m")
-
-    def time_text(cells: list[str]) -> str:
-        time = cells[when[-1].index]
-        is_clock_only = len(when) == 2 and ":" in time[:3]
-        return f"{cells[when[0].index]} {time}" if is_clock_only else time
-
+    time_text = _time_reader(when)
     times = TypedTimes(options.date_order, lambda: (time_text(cells) for _, cells in table.rows(report=False)))
     quantities, named_mjd = Quantities(table, columns, options), "mjd" in when[-1].heading.lower()
     for line, cells in table.rows():
@@ -55,11 +52,29 @@ def read_observations(table: Table, options: ReadOptions) -> Iterator[Observatio
             continue
         if (sigma := values.pop("angle_sigma_arcsec", None)) is not None:
             values = {"ra_az_sigma_arcsec": sigma, "dec_el_sigma_arcsec": sigma} | values
-        sensor, track, hint = [text_of(cells[column.index]) if column else "" for column in names]
+        sensor, track, hint = names_in(cells)
         yield Observation(time_s=time_s, sensor=sensor, track=track, object_hint=hint, line=line, **values)
     if quantities.ra_could_be_hours:
         cause = f"{quoted(columns['ra_deg'].heading)} was read as degrees, though it never passes 24"
         source.notice(table.header_line, cause, "If it is hours, give --ra-unit hours")
+
+
+def _time_reader(when: list[Column]) -> Callable[[list[str]], str]:
+    """`when` is a column of times, or one of dates and one of times."""
+    if len(when) == 1:
+        return itemgetter(when[0].index)
+
+    def time_text(cells: list[str]) -> str:
+        date, time = cells[when[0].index], cells[when[1].index]
+        return f"{date} {time}" if ":" in time[:3] else time
+
+    return time_text
+
+
+def _names_reader(columns: list[Column | None]) -> Callable[[list[str]], list[str]]:
+    """Gives a row's name in each column, or "" where the table has no such column."""
+    indices, cached_text_of = [column.index if column else None for column in columns], lru_cache(1024)(text_of)
+    return lambda cells: ["" if index is None else cached_text_of(cells[index]) for index in indices]
 
 
 def write_observations(export: Export, stream: TextIO) -> None:

@@ -43,7 +43,7 @@ class Table:
         while True:
             number = self.header_line + reader.line_num + 1
             try:
-                cells = [cell.strip() for cell in next(reader)]
+                cells = list(map(str.strip, next(reader)))
             except StopIteration:
                 return
             except csv.Error:

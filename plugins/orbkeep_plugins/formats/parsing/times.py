@@ -3,14 +3,14 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, timedelta
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from orbkeep.astro.time import from_calendar, from_mjd
 from orbkeep.io import BadValue, quoted
 
 _FIX = "Write it like 2026-03-04T21:30:05.250Z"
 _MONTHS = "january february march april may june july august september october november december"
-_STANDARD = re.compile(r"(\d{4})-(?:(\d\d)-(\d\d)|(\d{3}))[T ](\d\d):(\d\d):(\d\d(?:\.\d*)?)Z?")
+_STANDARD = re.compile(r"(\d{4}-(?:\d\d-\d\d|\d{3}))[T ](\d\d):(\d\d):(\d\d(?:\.\d*)?)Z?")
 _CLOCK = re.compile(
     r"(?:,? +(?:at )?|[T_:/])(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d*)?))? ?([AP]M)?"
     r" ?(?:Z|UTC?|GMT)? ?(?:([+-])(\d\d?):?(\d\d)?)?$",
@@ -35,12 +35,22 @@ def standard_time(text: str, scale: str = "UTC") -> float:
 
 
 def _standard(found: re.Match[str], scale: str) -> float:
-    year, month, day, day_of_year, hour, minute, second = found.groups()
+    day, hour, minute, second = found[1], int(found[2]), int(found[3]), float(found[4])
     try:
-        calendar = _by_day_of_year(int(year), int(day_of_year)) if day_of_year else (int(year), int(month), int(day))
-        return from_calendar(*calendar, int(hour), int(minute), float(second), scale)
+        calendar, midnight_s = _standard_day(day, scale)
+        if hour < 24 and minute < 60 and second < 60:
+            return midnight_s + (hour * 3600 + minute * 60 + second)
+        return from_calendar(*calendar, hour, minute, second, scale)  # A leap second, or no time at all.
     except (ValueError, OverflowError) as error:
         raise _never(found.string, error) from None
+
+
+@lru_cache(maxsize=1024)
+def _standard_day(text: str, scale: str) -> tuple[tuple[int, int, int], float]:
+    """The date and its midnight. A file has many times, and few days."""
+    year, *rest = map(int, text.split("-"))
+    calendar = (year, rest[0], rest[1]) if len(rest) == 2 else _by_day_of_year(year, rest[0])
+    return calendar, from_calendar(*calendar, scale=scale)
 
 
 def _never(text: str, error: Exception) -> BadValue:
