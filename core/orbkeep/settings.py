@@ -31,7 +31,7 @@ class Hooks(Section):
         "gibbs",
     )
     period_fit: tuple[str, ...] = ("draconic-period",)
-    refinement: tuple[str, ...] = Field(("least-squares",), min_length=1)
+    refinement: tuple[str, ...] = Field(default=("least-squares",), min_length=1)
     association: tuple[str, ...] = ("covariance-gate",)
     linking: tuple[str, ...] = ("radar-passes", "near-circular", "eccentric")
     identification: tuple[str, ...] = ("element-distance", "manoeuvre")
@@ -44,54 +44,54 @@ class Hooks(Section):
 class Forces(Section):
     """The force model, and how far it is trusted."""
 
-    gravity_degree: int = Field(30, ge=2, le=36)
+    gravity_degree: int = Field(default=30, ge=2, le=36)
     """The highest degree and order of the gravity field. High orbits use less."""
-    solar_flux_sfu: float = Field(130.0, ge=60, le=400)
+    solar_flux_sfu: float = Field(default=130.0, ge=60, le=400)
     """F10.7, for days that the space-weather file does not cover."""
-    geomagnetic_ap: float = Field(12.0, ge=0, le=400)
+    geomagnetic_ap: float = Field(default=12.0, ge=0, le=400)
     """Daily Ap, for days that the space-weather file does not cover."""
     space_weather_file: Path | None = None
     """A CelesTrak space-weather file, CSV or text, relative to the catalog's folder."""
-    density_error: float = Field(0.15, ge=0, le=1)
+    density_error: float = Field(default=0.15, ge=0, le=1)
     """1σ of the air's density from one half day to the next, as a share of it."""
-    radiation_error: float = Field(0.01, ge=0, le=1)
+    radiation_error: float = Field(default=0.01, ge=0, le=1)
     """1σ of radiation pressure from one half day to the next, as a share of it."""
 
 
 class Storage(Section):
     """Where the catalog is kept, and how it numbers its discoveries."""
 
-    database_url: str | None = Field(None, repr=False)
+    database_url: str | None = Field(default=None, repr=False)
     """A PostgreSQL URL. ORBKEEP_DATABASE_URL overrides it. Unset, the catalog is an SQLite file in its folder."""
-    first_number: int = Field(300000, ge=1)
+    first_number: int = Field(default=300000, ge=1)
     """The first number for objects of the catalog's own discovery."""
-    last_number: int = Field(339999, ge=1, le=999_999_999)
+    last_number: int = Field(default=339999, ge=1, le=999_999_999)
     """The last such number. A TLE holds none above 339999."""
 
 
 class Update(Section):
     """How sure an update must be, and how far back it looks."""
 
-    certainty: float = Field(0.99, gt=0.5, lt=1)
+    certainty: float = Field(default=0.99, gt=0.5, lt=1)
     """The probability that a link or an identity needs, against all rivals and chance."""
-    confirm_revolutions: int = Field(3, ge=1)
+    confirm_revolutions: int = Field(default=3, ge=1)
     """An object is confirmed once measured on this many revolutions."""
-    secure_tracks: int = Field(7, ge=3)
+    secure_tracks: int = Field(default=7, ge=3)
     """Until an object has this many tracks, new sets of tracks may compete for them."""
-    fit_span_days: float = Field(10.0, gt=0)
+    fit_span_days: float = Field(default=10.0, gt=0)
     """A fit covers this long before the object's latest track, or longer if it needs the tracks."""
-    archive_days: float = Field(90.0, gt=0)
+    archive_days: float = Field(default=90.0, gt=0)
     """Uncorrelated tracks this near in time to a new one are tried again."""
-    archive_tracks: int = Field(20000, ge=100)
+    archive_tracks: int = Field(default=20000, ge=100)
     """At most this many of them, the nearest in time, so that the cost of a night stays bounded."""
-    lost_after_days: float = Field(14.0, gt=0)
+    lost_after_days: float = Field(default=14.0, gt=0)
     """An object that has been seen, but not for this long, is lost."""
 
 
 class Workers(Section):
     """Where the work runs. The catalog does not depend on it."""
 
-    threads: int | None = Field(None, ge=1)
+    threads: int | None = Field(default=None, ge=1)
     """Unset, one for each core."""
     scheduler: str | None = None
     """The address of a Dask scheduler, to use in place of threads."""

@@ -11,14 +11,13 @@ from orbkeep import Decayed, Forces, NoOrbit, Orbit, Sensor, Track
 from orbkeep.astro.elements import classical, to_elements
 from orbkeep.astro.measurement import compare_all
 from orbkeep.astro.sightings import TIME, WEIGHT, sightings
-from orbkeep.astro.trajectory import Trajectory, environment, motion_of
+from orbkeep.astro.trajectory import Trajectory, propagate
 from orbkeep.estimation.design import track_abscissae
-from orbkeep.estimation.fitting import fit_orbit
+from orbkeep.estimation.fitting import converge, fit_orbit, orbit_of
 from orbkeep.estimation.gauss_newton import CONVERGED, Arc, Solution, iterate
 from orbkeep.model import Array
 from orbkeep_catalog.calibration.quantities import NOISES, PRIOR_SIGMAS, STARS, Key, changed
 
-_IN_AIR_KM = 1000.0
 _NUDGE = 0.05
 _MARGIN_S = 1.0
 # The fit cannot reject every bad point of a short track, and one such would pass for noise.
@@ -94,24 +93,12 @@ def testify(subject: Subject, sensors: Mapping[str, Sensor], forces: Forces) -> 
 
 def _linearised(subject: Subject, tracks: Sequence[Track], forces: Forces) -> tuple[Orbit, Array, Solution]:
     """The fitted orbit, the sightings, and the linear problem about that orbit."""
-    orbit = fit_orbit(subject.orbit, tracks, forces, subject.prior).orbit
-    rows = np.concatenate([sightings(track) for track in tracks])
-    bounds = np.array([0, *accumulate(len(track.points) for track in tracks)])
-    arc = Arc(rows, bounds, track_abscissae(rows, bounds), float(rows[:, TIME].min()))
-    prior_rows = np.empty((0, 6))
-    if subject.prior:
-        (state,), (spread,) = Trajectory(subject.prior, orbit.epoch_s, orbit.epoch_s, forces).distributions(
-            orbit.epoch_s
-        )
-        centre = to_elements(tuple(state[:3]), tuple(state[3:]))
-        prior_rows = np.vstack([centre, subject.prior_weight * np.linalg.inv(spread)])
-    errors = np.array([forces.radiation_error, forces.density_error, orbit.unmodelled_km_s2])
-    in_air = classical(orbit.state).perigee_height_km < _IN_AIR_KM
-    around = environment(orbit.state, arc.start_s, orbit.epoch_s, forces)
-    solution = iterate(arc, motion_of(orbit), prior_rows, errors, in_air, around)
-    if solution.status != CONVERGED:
-        raise NoOrbit("the fit does not converge")
-    return orbit, rows, solution
+    prior = subject.prior and propagate(subject.prior, max(track.end_s for track in tracks), forces)
+    if prior and prior.covariance is not None:
+        prior = replace(prior, covariance=prior.covariance / subject.prior_weight)
+    rough = fit_orbit(subject.orbit, tracks, forces, prior).orbit
+    arc, motion, solution = converge(rough, tracks, forces, prior, rough.unmodelled_km_s2)
+    return orbit_of(motion, rough.covariance, rough.unmodelled_km_s2), arc.rows, solution
 
 
 def _bias_partials(

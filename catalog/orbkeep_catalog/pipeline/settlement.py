@@ -96,7 +96,7 @@ def _fill(work: Workspace, number: int, hypothesis: Hypothesis, solved: Solved, 
     gained = [track for track in solved.tracks if track.id not in had]
     if not gained and len(had) == len(solved.tracks):
         return
-    summary = f"{len(solved.tracks)} tracks fit one orbit to {solved.fit.rms_sigma:.2f}σ ({hypothesis.origin})"
+    summary = f"a set of {len(solved.tracks)} fits one orbit to {solved.fit.rms_sigma:.2f}σ ({hypothesis.origin})"
     for track in gained:
         earlier = work.changes.verdicts.get(track.id)
         others = [pair for pair in (earlier.candidates if earlier else ()) if pair[0] != number]

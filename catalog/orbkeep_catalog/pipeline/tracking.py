@@ -168,7 +168,7 @@ def _apply(work: Workspace, result: Attached, odds: dict[int, dict[int, float]])
         "attached",
         number,
         result.taken,
-        f"{len(result.taken)} attached; the fit of {len(solved.tracks)} tracks leaves {solved.fit.rms_sigma:.2f}σ",
+        f"{len(result.taken)} attached; the fit to {len(solved.tracks)} in all leaves {solved.fit.rms_sigma:.2f}σ",
         log_odds=[round(odds[each.id][number], 1) for each in result.taken],
         rms_sigma=solved.fit.rms_sigma,
     )

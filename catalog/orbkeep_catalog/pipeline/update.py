@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Iterator, Sequence
+from itertools import chain
 
 from orbkeep import Track
 from orbkeep.astro.constants import DAY_S
@@ -64,7 +65,7 @@ def _work_night(work: Workspace, night: Sequence[Track]) -> None:
         first_s, last_s = night[0].start_s - _SECOND_CHANCE_S, night[-1].start_s + _SECOND_CHANCE_S
         return [track for track in in_time_order(work.free.values()) if first_s <= track.start_s <= last_s]
 
-    work.workers.map("Preparing", _prepare, batches(in_time_order(work.free.values()), 256))
+    _prepare(work, in_time_order(work.free.values()))
     waiting, before = set(work.free) - {track.id for track in night}, dict(work.solved)
     tracking.track(work, recent())
     detect(work, work.free.keys() - waiting, _refitted(work, before))
@@ -80,8 +81,16 @@ def _refitted(work: Workspace, before: dict[int, Solved]) -> list[int]:
     return sorted(number for number, solved in work.solved.items() if before.get(number) is not solved)
 
 
-def _prepare(registry: Registry, tracks: Sequence[Track]) -> None:
+def _prepare(work: Workspace, tracks: Sequence[Track]) -> None:
+    """Work out each track's geometry once, on the workers. It stays on the track, and travels with it."""
+    prepared = work.workers.map("Preparing", _prepare_batch, batches(tracks, 256))
+    for track, twin in zip(tracks, chain.from_iterable(prepared), strict=True):
+        vars(track).update(vars(twin) | vars(track))
+
+
+def _prepare_batch(registry: Registry, tracks: Sequence[Track]) -> Sequence[Track]:
     stack(tracks)
+    return tracks
 
 
 def _refit(work: Workspace, numbers: Sequence[int]) -> None:

@@ -14,10 +14,10 @@ from orbkeep.astro.step import (
     ROWS,
     WIDTH,
     Environment,
-    solve_partials,
     solve_step,
     step_size_s,
 )
+from orbkeep.astro.variational import solve_partials
 from orbkeep.astro.vectors import vector
 from orbkeep.model import Array
 
@@ -81,7 +81,7 @@ def integrate(motion: Motion, keep_from_s: float, end_s: float, partials: bool, 
             if count == len(steps):
                 spans, steps = _doubled(spans, steps)
             spans[count, 0], spans[count, 1] = time_s, size_s
-            _finish_step(nodes, steps[count], current, size_s, columns)
+            _finish_step(nodes, steps[count], current, size_s, degree, levels[0], columns)
             time_s = next_s
             if sense * (time_s - keep_from_s) >= 0:
                 count += 1
@@ -100,13 +100,15 @@ def _doubled(spans: Array, steps: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def _finish_step(nodes: Array, step: Array, current: Array, size_s: float, columns: int) -> None:
+def _finish_step(
+    nodes: Array, step: Array, current: Array, size_s: float, degree: int, ratio_m2_kg: float, columns: int
+) -> None:
     """Record the step, and move `current` to its end."""
     for axis in range(3):
         for c in range(columns):
             step[0, axis * COLUMNS + c], step[1, axis * COLUMNS + c] = current[axis, c], current[3 + axis, c]
     if columns > 1:
-        solve_partials(nodes, step, size_s)
+        solve_partials(nodes, step, size_s, degree, ratio_m2_kg)
     for axis in range(3):
         for j in range(NODE_COUNT):
             step[2 + j, axis * COLUMNS] = nodes[j, axis]

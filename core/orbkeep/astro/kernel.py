@@ -18,17 +18,14 @@ from orbkeep.astro import constants
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
-# NaN and infinity keep their meaning, since NaN marks what was not measured.
-_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
-
 
 def kernel(function: FunctionT) -> FunctionT:
     """Compile a function. Import the kernels that it calls by name, so that the cache follows their changes."""
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_folder() / _fingerprint(function.__module__))
     try:
-        options = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
-        dispatcher = numba.njit(cache=True, **options)(function)
+        # No fast math: with it the last digits depend on which caller's copy of a kernel was loaded first.
+        dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     finally:
         numba.config.CACHE_DIR = previous
     if resolve := getattr(dispatcher, "get_call_template", None):

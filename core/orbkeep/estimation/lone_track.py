@@ -22,6 +22,8 @@ Chord = tuple[Vector, Vector, Vector, Vector]
 # that its ranges give or else of a circular one. They are NaN if there is none.
 BACKGROUND, ELEMENTS = 0, 1
 
+# If a circular orbit fits this well, the eccentric ones add little to the track's likelihood.
+_CIRCULAR_CHI2 = 6.0
 # For tracks that admit no orbit of their own: the spread of each kind's value, rate and curvature in the sky at large.
 _SPREADS = np.array([[1.0, 3e-4, 1e-6], [0.3, 3e-4, 1e-6], [3e3, 3.0, 0.02], [3.0, 0.02, 2e-4]])
 
@@ -87,20 +89,20 @@ def _ranged_elements(summary: Array) -> Elements:
 
 
 @kernel
-def _settle(summaries: Array, elements: Array, iterations: int) -> float:
-    """The best log likelihood on a few steps from these elements, which are left where it was found.
+def _settle(summaries: Array, elements: Array, iterations: int) -> tuple[float, float]:
+    """The best log likelihood on a few steps from these elements, which are left where it was found; and χ².
 
     Most of the misfit is forgiven: a bad point must not make a track look rare, and so any link to it good.
     """
     members, step, factor, trial, best = np.zeros(1, np.int64), np.empty(6), np.empty((6, 6)), elements.copy(), -inf
-    result = -inf
+    result = -inf, inf
     for _ in range(iterations):
         information, gradient, chi2, _ = normal_equations(summaries, members, trial, chord_time_s(summaries[0]), 1.0)
         value, least_chi2 = weigh(trial, information, gradient, chi2, step, factor)
         if isnan(value) or value == -inf:
             break
         if value - max(chi2 - least_chi2, 0.0) / 20 > best:
-            best, result = value - max(chi2 - least_chi2, 0.0) / 20, value + max(least_chi2 - 4, 0.0) / 2
+            best, result = value - max(chi2 - least_chi2, 0.0) / 20, (value + max(least_chi2 - 4, 0.0) / 2, least_chi2)
             copy_into(elements, trial)
         if chi2 - least_chi2 < 0.5:
             break
@@ -129,16 +131,18 @@ def _alone(summary: Array) -> Array:
     best = -inf
     if has_direction_and_rate(summary) and has_range(summary):
         copy_into(result[ELEMENTS:], elements_array(_ranged_elements(summary)))
-        best = _settle(summaries, result[ELEMENTS:], 8)
+        best = _settle(summaries, result[ELEMENTS:], 8)[0]
     elif has_direction_and_rate(summary):
-        best = max(_circular(summaries, result[ELEMENTS:]), _eccentric(summaries))
+        best, chi2 = _circular(summaries, result[ELEMENTS:])
+        if chi2 > _CIRCULAR_CHI2:
+            best = max(best, _eccentric(summaries))
     result[BACKGROUND] = best if best > -inf else _spread_background(summary) + log(TWO_PI)
     return result
 
 
 @kernel
-def _circular(summaries: Array, elements: Array) -> float:
-    line, best, ratio = chord(summaries[0]), -inf, (FARTHEST_KM / NEAREST_KM) ** (1 / 40)
+def _circular(summaries: Array, elements: Array) -> tuple[float, float]:
+    line, best, ratio = chord(summaries[0]), (-inf, inf), (FARTHEST_KM / NEAREST_KM) ** (1 / 40)
     for k in range(40):
         near_km, far_km = NEAREST_KM * ratio**k, NEAREST_KM * ratio ** (k + 1)
         near_sign = _excess_speed(line, near_km) > 0
@@ -152,7 +156,7 @@ def _circular(summaries: Array, elements: Array) -> float:
         root = elements_array(to_elements(*_level_state(line, near_km)))
         if perigee_km(as_elements(root)) > LOWEST_PERIGEE_KM:
             value = _settle(summaries, root.copy(), 3)
-            if value > best:
+            if value[0] > best[0]:
                 best = value
                 copy_into(elements, root)
     return best
@@ -176,4 +180,4 @@ def _eccentric(summaries: Array) -> float:
                 if value > best:
                     best = value
                     copy_into(start, trial)
-    return _settle(summaries, start, 1) if best > -inf else best
+    return _settle(summaries, start, 1)[0] if best > -inf else best

@@ -72,11 +72,15 @@ class Link:
 
 @dataclass(frozen=True, slots=True)
 class Manoeuvre:
-    """One impulse, somewhere between two times. `delta_v_m_s` is radial, along-track and normal."""
+    """One impulse, somewhere between two times. `delta_v_m_s` is radial, along-track and normal.
+
+    `sigma_m_s` is the uncertainty of its size.
+    """
 
     earliest_s: float
     latest_s: float
     delta_v_m_s: tuple[float, float, float]
+    sigma_m_s: float = nan
 
 
 @dataclass(frozen=True, slots=True)

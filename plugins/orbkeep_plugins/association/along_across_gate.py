@@ -21,13 +21,13 @@ from orbkeep_plugins.association.screen import reach, schedule, screen
 
 
 class Settings(Section):
-    along_arcsec: float = Field(20000.0, gt=0)
+    along_arcsec: float = Field(default=20000.0, gt=0)
     """The largest residual along the path."""
-    across_arcsec: float = Field(100.0, gt=0)
+    across_arcsec: float = Field(default=100.0, gt=0)
     """The largest residual across it, beyond three of the sensor's sigmas."""
-    scatter_arcsec: float = Field(20.0, gt=0)
+    scatter_arcsec: float = Field(default=20.0, gt=0)
     """How far most residuals across the path may lie from their median, beyond three of the sensor's sigmas."""
-    reach_revolutions: float = Field(600.0, gt=0)
+    reach_revolutions: float = Field(default=600.0, gt=0)
     """An orbit is not carried further than this from its epoch."""
 
 

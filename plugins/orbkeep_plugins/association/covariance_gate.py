@@ -38,11 +38,11 @@ _MOST_MISFIT = 25.0
 
 
 class Settings(Section):
-    fitted_gate_sigma: float = Field(7.0, gt=0)
+    fitted_gate_sigma: float = Field(default=7.0, gt=0)
     """How many sigmas from a fitted orbit a track may lie."""
-    imported_gate_sigma: float = Field(15.0, gt=0)
+    imported_gate_sigma: float = Field(default=15.0, gt=0)
     """The same for a TLE, whose stated error is only typical."""
-    reach_revolutions: float = Field(600.0, gt=0)
+    reach_revolutions: float = Field(default=600.0, gt=0)
     """An orbit is not carried further than this from its epoch. Identification covers longer gaps."""
 
 

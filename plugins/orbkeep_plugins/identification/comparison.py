@@ -29,10 +29,10 @@ from orbkeep.model import Array
 # A row of a table: the epoch, the elements, their sigmas, and the area-to-mass ratio at its likely most.
 _EPOCH, _ELEMENTS, _SIGMAS, _RATIO = 0, 1, 7, 13
 _FEW_TRACKS = 6
-# Satellites are often stationed in one box. Sigmas of the elements' differences between two that are, and the
-# share of the catalog's strangers that are taken to be any one such object's companion.
-_BOX = np.array([1e-4 * EARTH_RATE_RAD_S, 3e-4, 3e-4, 6e-4, 6e-4, 1e-3])
-_COMPANION_SHARE = 1e-3
+# Objects come in groups: the fragments of a break-up or a constellation's plane, and satellites stationed in one box.
+# For each, the share of all strangers taken to be in any one object's group, then the sigmas of the differences in
+# the elements, the first relative.
+_GROUPS = np.array([[1e-2, 8e-3, 6e-3, 6e-3, 1e-2, 1e-2, 1.8], [1e-3, 1e-4, 3e-4, 3e-4, 6e-4, 6e-4, 1e-3]])
 
 
 class Gaussians(NamedTuple):
@@ -138,13 +138,15 @@ def log_likelihood(apart: Array, covariance: Array) -> tuple[float, float]:
 
 @kernel
 def log_chance(state: Array, covariance: Array, other: Array, other_covariance: Array) -> float:
-    """The density of one stranger about an orbit: anywhere in the population, or in the same box as the other."""
+    """The density of one stranger about an orbit: anywhere in the population, or in a group with the other."""
     elements, factor = elements_array(to_elements(vector(state, 0), vector(state, 3))), covariance.copy()
     cholesky(factor)
-    anywhere = log_density(elements, inverse(factor))
-    if abs(elements[0] / EARTH_RATE_RAD_S - 1) > 2e-3 or elements[3] ** 2 + elements[4] ** 2 > (pi / 360) ** 2:
-        return anywhere
-    for i in range(6):
-        for j in range(6):
-            factor[i, j] = covariance[i, j] + other_covariance[i, j] + (i == j) * _BOX[i] ** 2
-    return log_sum(anywhere, log_likelihood(difference(state, other), factor)[0] + log(_COMPANION_SHARE))
+    total, apart = log_density(elements, inverse(factor)), difference(state, other)
+    stationed = abs(elements[0] / EARTH_RATE_RAD_S - 1) < 2e-3 and elements[3] ** 2 + elements[4] ** 2 < (pi / 360) ** 2
+    for group in range(1 + stationed):
+        for i in range(6):
+            for j in range(6):
+                factor[i, j] = covariance[i, j] + other_covariance[i, j]
+            factor[i, i] += (_GROUPS[group, 1 + i] * (1.0 if i else elements[0])) ** 2
+        total = log_sum(total, log_likelihood(apart, factor)[0] + log(_GROUPS[group, 0]))
+    return total

@@ -14,9 +14,9 @@ from orbkeep_plugins.identification.comparison import candidates, difference, ga
 
 
 class Settings(Section):
-    fitted_gate_sigma: float = Field(12.0, gt=0)
+    fitted_gate_sigma: float = Field(default=12.0, gt=0)
     """How many sigmas a new orbit may lie from a fitted one."""
-    imported_gate_sigma: float = Field(25.0, gt=0)
+    imported_gate_sigma: float = Field(default=25.0, gt=0)
     """The same for a TLE, whose stated error is only typical."""
 
 

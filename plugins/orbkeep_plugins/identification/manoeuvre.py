@@ -1,7 +1,7 @@
 """Recognises an object across one impulse: at some time between the two orbits, they differ in velocity alone."""
 
 from collections.abc import Sequence
-from math import exp, inf, log
+from math import exp, hypot, inf, log, sqrt
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,7 @@ from orbkeep import Forces, Identity, Manoeuvre, Orbit, Section, SpaceObject, ho
 from orbkeep.astro.constants import DAY_S, EARTH_RATE_RAD_S
 from orbkeep.astro.elements import classical, element_partials
 from orbkeep.astro.kernel import kernel
-from orbkeep.astro.linear import solve
+from orbkeep.astro.linear import solve, whiten
 from orbkeep.astro.vectors import cross, dot, norm, unit, vector
 from orbkeep.estimation.population import log_sum
 from orbkeep.model import Array
@@ -32,13 +32,13 @@ _MOST_CHI2 = 150.0
 
 
 class Settings(Section):
-    largest_delta_v_m_s: float = Field(10.0, gt=0)
+    largest_delta_v_m_s: float = Field(default=10.0, gt=0)
     """Orbits further apart than this impulse are not compared."""
-    stationed_per_day: float = Field(0.1, gt=0)
+    stationed_per_day: float = Field(default=0.1, gt=0)
     """How often an object on a geostationary station is expected to manoeuvre."""
-    others_per_day: float = Field(0.003, gt=0)
+    others_per_day: float = Field(default=0.003, gt=0)
     """The same for any other object."""
-    longest_gap_days: float = Field(45.0, gt=0)
+    longest_gap_days: float = Field(default=45.0, gt=0)
     """The longest time between the two orbits."""
 
 
@@ -49,10 +49,10 @@ def identify(
     identities = []
     for index, each in enumerate(new):
         for other, orbit in candidates(each, known, settings.largest_delta_v_m_s / 1e3):
-            # An object that is still seen on its old orbit has not left it.
+            # Two orbits that are seen at the same time are two objects.
             if 0.1 < abs(each.orbit.epoch_s - orbit.epoch_s) / DAY_S < settings.longest_gap_days:
                 log_odds, burn = _compare(each.orbit, orbit, forces, settings)
-                if log_odds > 0:
+                if burn and log_odds > 0 and hypot(*burn.delta_v_m_s) <= settings.largest_delta_v_m_s:
                     identities.append(Identity(index, other, log_odds, burn))
     return identities
 
@@ -74,16 +74,19 @@ def _compare(new: Orbit, known: Orbit, forces: Forces, settings: Settings) -> tu
     best = int(results[:, 0].argmax())
     own, other = (late, early) if after is new else (early, late)
     stranger = log_chance(own.states[best], own.covariances[best], other.states[best], other.covariances[best])
-    likely_s = times_s[results[:, 0] > results[best, 0] - 4]
-    radial, along, normal = (1e3 * results[best, 1:]).tolist()
-    burn = Manoeuvre(float(likely_s[0] - step_s), float(likely_s[-1] + step_s), (radial, along, normal))
+    likely = results[:, 0] > results[best, 0] - 5
+    shares, sizes_m_s = np.exp(results[likely, 0] - total), 1e3 * np.linalg.norm(results[likely, 1:4], axis=1)
+    radial, along, normal = (1e3 * results[best, 1:4]).tolist()
+    variance = shares @ (1e6 * results[likely, 4] + (sizes_m_s - hypot(radial, along, normal)) ** 2)
+    earliest_s, latest_s = (times_s[likely][[0, -1]] + [-step_s, step_s]).tolist()
+    burn = Manoeuvre(earliest_s, latest_s, (radial, along, normal), sqrt(variance))
     return total + log(chance / count) - stranger, burn
 
 
 @kernel
 def _scan(early: Gaussians, late: Gaussians, step_s: float) -> tuple[float, Array]:
-    """The summed likelihood; and for each time its own, with the likeliest impulse."""
-    results, total = np.zeros((len(early.states), 4)), -inf
+    """The summed likelihood; and for each time its own, with the likeliest impulse and its variance."""
+    results, total = np.zeros((len(early.states), 5)), -inf
     both, effects = np.empty((6, 6)), np.empty((3, 6))
     for k in range(len(results)):
         state = early.states[k]
@@ -110,10 +113,18 @@ def _scan(early: Gaussians, late: Gaussians, step_s: float) -> tuple[float, Arra
                 value += log(_BURNS[kind, 0])
                 results[k, 0], total = log_sum(value, results[k, 0]), log_sum(value, total)
                 if value > best:
-                    best, pull = value, apart.copy()
-                    solve(both, pull)
-                    for axis in range(3):
-                        results[k, 1 + axis] = 0.0
-                        for i in range(6):
-                            results[k, 1 + axis] += _BURNS[kind, 1 + axis] ** 2 * effects[axis, i] * pull[i]
+                    best = value
+                    _estimate_impulse(both, apart, effects, _BURNS[kind, 1:], results[k, 1:])
     return total, results
+
+
+@kernel
+def _estimate_impulse(factor: Array, apart: Array, effects: Array, sigmas: Array, result: Array) -> None:
+    """Its three parts, and the sum of their variances."""
+    pull, result[3] = apart.copy(), 0.0
+    tails = max(solve(factor, pull) / 6, 1.0)
+    for axis in range(3):
+        result[axis] = 0.0
+        for i in range(6):
+            result[axis] += sigmas[axis] ** 2 * effects[axis, i] * pull[i]
+        result[3] += tails * sigmas[axis] ** 2 * max(1 - sigmas[axis] ** 2 * whiten(factor, effects[axis].copy()), 0.0)

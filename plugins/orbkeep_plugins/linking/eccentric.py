@@ -37,9 +37,9 @@ _MOST_SCANS = 1000
 
 
 class Settings(LinkerSettings):
-    looseness: float = Field(5.0, ge=1)
+    looseness: float = Field(default=5.0, ge=1)
     """How many times the usual error of the J2 model to allow. Sunlight on light debris takes about 5."""
-    long_track_minutes: float = Field(40.0, gt=0)
+    long_track_minutes: float = Field(default=40.0, gt=0)
     """A track of any sensor that is this long is worth a first orbit of its own."""
 
 

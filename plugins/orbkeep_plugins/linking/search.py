@@ -27,9 +27,9 @@ _PAIRS_EXTENDED, _PAIRS_GIVEN, _TRIPLES_GIVEN = 16, 3, 4
 
 
 class LinkerSettings(Section):
-    longest_gap_revolutions: float = Field(60.0, gt=0)
+    longest_gap_revolutions: float = Field(default=60.0, gt=0)
     """The longest gap between two tracks that start a link."""
-    most_partners: int = Field(150, ge=1)
+    most_partners: int = Field(default=150, ge=1)
     """How many partners are fitted to each track, the most promising first. It bounds the cost in a crowded sky."""
 
 

@@ -18,9 +18,9 @@ _WATCHED_S = 3600.0
 
 
 class Settings(Section):
-    misfit_sigma: float = Field(4.2, gt=0)
+    misfit_sigma: float = Field(default=4.2, gt=0)
     """A fit is not credible if it, or one of its tracks, is off by a normal deviate above this."""
-    largest_unmodelled_m_s2: float = Field(1e-4, ge=0)
+    largest_unmodelled_m_s2: float = Field(default=1e-4, ge=0)
     """The largest unknown acceleration, such as a leak's, to allow for an object that was watched nearly unbroken."""
 
 
