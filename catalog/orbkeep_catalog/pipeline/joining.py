@@ -96,5 +96,5 @@ def _part(registry: Registry, early: Held, late: Held, both: Sequence[Track], fi
 def _manoeuvre(registry: Registry, early: SpaceObject, before: Solved | None, after: Solved) -> Manoeuvre | None:
     """Asked again of the two clean arcs. A new arc is no manoeuvre if coasting explains it as well."""
     old = before.fit.orbit if before else early.imported_orbit or early.orbit
-    found = methods.identify(registry, [SpaceObject(1, after.fit.orbit)], [SpaceObject(2, old)])
+    found = methods.identify(registry, [SpaceObject(1, after.fit.orbit, "provisional")], [SpaceObject(2, old)])
     return max((each for each, _ in found), key=lambda each: each.log_odds).manoeuvre if found else None

@@ -12,6 +12,7 @@ import numpy as np
 
 from orbkeep.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
 from orbkeep.astro.kernel import kernel
+from orbkeep.astro.linear import invert
 from orbkeep.astro.vectors import Vector, add_scaled, cross, dot, norm, scale, store, unit, vector, wrap
 from orbkeep.model import Array
 
@@ -87,7 +88,7 @@ def advanced(elements: Elements, angle_rad: float) -> Elements:
 
 @kernel
 def semi_major_axis_km(motion_rad_s: float) -> float:
-    return (MU_KM3_S2 / motion_rad_s**2) ** (1 / 3)
+    return np.cbrt(MU_KM3_S2 / motion_rad_s**2)
 
 
 @kernel
@@ -187,19 +188,8 @@ def state_partials(elements: Elements) -> Array:
 
 @kernel
 def element_partials(state: Array) -> Array:
-    """∂elements/∂state, by central differences."""
-    result = np.empty((6, 6))
-    moved = state.copy()
-    for k in range(6):
-        step = 2e-6 * norm(vector(state, 0 if k < 3 else 3))
-        moved[k] = state[k] + step
-        above = to_elements(vector(moved, 0), vector(moved, 3))
-        moved[k] = state[k] - step
-        below = to_elements(vector(moved, 0), vector(moved, 3))
-        moved[k] = state[k]
-        for i in range(6):
-            result[i, k] = wrap(above[i] - below[i]) / (2 * step)
-    return result
+    """∂elements/∂state."""
+    return invert(state_partials(to_elements(vector(state, 0), vector(state, 3))))
 
 
 @kernel

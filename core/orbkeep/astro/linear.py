@@ -62,6 +62,30 @@ def inverse(factor: Array) -> Array:
 
 
 @kernel
+def invert(matrix: Array) -> Array:
+    """The inverse of any square matrix, by Gauss-Jordan elimination. The matrix is overwritten."""
+    size = len(matrix)
+    result = np.zeros((size, size))
+    for i in range(size):
+        result[i, i] = 1.0
+    for column in range(size):
+        pivot = column
+        for i in range(column + 1, size):
+            if abs(matrix[i, column]) > abs(matrix[pivot, column]):
+                pivot = i
+        share = 1 / matrix[pivot, column]
+        for k in range(size):
+            matrix[pivot, k], matrix[column, k] = matrix[column, k], matrix[pivot, k] * share
+            result[pivot, k], result[column, k] = result[column, k], result[pivot, k] * share
+        for i in range(size):
+            share = matrix[i, column] * (i != column)
+            for k in range(size):
+                matrix[i, k] -= share * matrix[column, k]
+                result[i, k] -= share * result[column, k]
+    return result
+
+
+@kernel
 def transform(matrix: Array, covariance: Array) -> Array:
     """M C Mᵀ, from as much of C as M has columns."""
     rows, columns = matrix.shape

@@ -1,4 +1,4 @@
-"""The rows of the numerical fit. Its unknowns are the elements, the two ratios, and the force levels of each stretch."""
+"""The rows of the numerical fit. Its unknowns are the elements, the two ratios, and each stretch's force levels."""
 
 from math import inf, log, sqrt
 

@@ -92,9 +92,8 @@ def converge(
 
 def orbit_of(motion: Motion, covariance: Array | None, unmodelled_km_s2: float) -> Orbit:
     radiation, drag = motion.ratios.tolist()
-    return Orbit(
-        motion.epoch_s, motion.state, covariance, radiation, drag, unmodelled_km_s2, None, motion.history, motion.history_step_s
-    )  # fmt: skip
+    epoch_s, state, _, history, step_s = motion
+    return Orbit(epoch_s, state, covariance, radiation, drag, unmodelled_km_s2, None, history, step_s)
 
 
 def _stretch_s(span_s: float, buffeted: bool, unmodelled_km_s2: float) -> float:

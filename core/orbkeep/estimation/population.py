@@ -36,7 +36,7 @@ def log_sum(a: float, b: float) -> float:
 
 @kernel
 def _family_prior(family: int, elements: Array, sigmas: Array, offsets: Array) -> float:
-    """A Gaussian that stands for the family near these elements: its sigmas, its centre less the elements, its log mass."""
+    """A Gaussian for the family near these elements: sigmas, and centre less the elements. Gives its log mass."""
     share, motion_sigma, shape_sigma, plane_sigma = (
         _FAMILIES[family, 0],
         _FAMILIES[family, 1],

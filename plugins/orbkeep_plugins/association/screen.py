@@ -8,11 +8,20 @@ import numpy as np
 
 from orbkeep import Forces, Orbit, Track
 from orbkeep.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2
-from orbkeep.astro.elements import Elements, advanced, perigee_km, period_s, semi_major_axis_km, to_elements, to_state
+from orbkeep.astro.elements import (
+    Elements,
+    advanced,
+    perigee_km,
+    period_s,
+    semi_major_axis_km,
+    state_partials,
+    to_elements,
+    to_state,
+)
 from orbkeep.astro.kernel import kernel
 from orbkeep.astro.sightings import DIRECTION, POSITION, RANGE, TIME
 from orbkeep.astro.trajectory import LONGEST_SPAN_DAYS, Trajectory
-from orbkeep.astro.vectors import Vector, add_scaled, dot, norm, scale, subtract, unit, vector
+from orbkeep.astro.vectors import Vector, add_scaled, cross, dot, norm, scale, subtract, unit, vector
 from orbkeep.estimation.attributable import COVARIANCE, has_direction_and_rate
 from orbkeep.estimation.lone_track import chord, chord_time_s
 from orbkeep.estimation.stack import once_per_list, stack
@@ -97,7 +106,9 @@ def screen(plan: Schedule, summaries: Array, first: int, states: Array, covarian
             if abs(sqrt(square) - row[_RANGE]) > near_km:
                 continue
             summary = summaries[plan.order[index]]
-            if not has_direction_and_rate(summary) or _moves_alike(summary, elements, knot_s, turn, wide_km):
+            if not has_direction_and_rate(summary) or _moves_alike(
+                summary, elements, spread, knot_s, sigmas, turn, wide_km, bulge_km
+            ):
                 found[count], count = plan.order[index], count + 1
     return found[:count].copy()
 
@@ -108,7 +119,20 @@ def _across(a: Vector, direction: Vector) -> Vector:
 
 
 @kernel
-def _moves_alike(summary: Array, elements: Elements, epoch_s: float, turn: float, wide_km: float) -> bool:
+def _sigma_along_km(elements: Elements, covariance: Array, axis: Vector) -> float:
+    partials, variance = state_partials(elements), 0.0
+    for k in range(6):
+        partials[3, k] = axis[0] * partials[0, k] + axis[1] * partials[1, k] + axis[2] * partials[2, k]
+        for j in range(k + 1):
+            variance += (1 + (j < k)) * partials[3, k] * covariance[k, j] * partials[3, j]
+    return sqrt(abs(variance))
+
+
+@kernel
+def _moves_alike(
+    summary: Array, elements: Elements, covariance: Array, epoch_s: float,
+    sigmas: float, turn: float, wide_km: float, bulge_km: float,
+) -> bool:  # fmt: skip
     """Slide the object along its orbit to the line of sight, and compare place and rate there."""
     direction, rate, observer_km, observer_km_s = chord(summary)
     n, half_s, shift = elements[0], (summary[2, TIME] - summary[0, TIME]) / 2, 0.0
@@ -130,4 +154,9 @@ def _moves_alike(summary: Array, elements: Elements, epoch_s: float, turn: float
         return False
     computed = scale(_across(relative, unit(line)), 1 / range_km)
     slack = norm(computed) * (0.01 + bend) + 2 * wide_km / range_km * (pace + norm(relative) / range_km)
-    return norm(subtract(computed, rate)) < slack + noise / (2 * half_s)
+    if not norm(subtract(computed, rate)) < slack + noise / (2 * half_s):
+        return False
+    # An orbit is known far better across its path than in the other two directions.
+    aside = unit(cross(heading, direction))
+    reach_km = sigmas * _sigma_along_km(advanced(elements, start + shift), covariance, aside) + bulge_km
+    return abs(dot(miss, aside)) < reach_km + wide_km * min(0.01 + wide_km / range_km, 1.0) + range_km * (noise + bend)

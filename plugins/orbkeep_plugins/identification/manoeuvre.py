@@ -25,9 +25,10 @@ from orbkeep_plugins.identification.comparison import (
 
 # Kinds of burn: their share, then sigmas of the radial, along-track and normal impulse in km/s.
 _BURNS = np.array([[0.4, 2e-5, 2e-4, 2e-5], [0.3, 1e-4, 1e-4, 2e-3], [0.2, 1e-3, 1e-3, 1e-3], [0.1, 1e-2, 1e-2, 1e-2]])
-_TIMES_A_REVOLUTION, _MOST_TIMES = 48, 600
+_TIMES_A_REVOLUTION, _MOST_TIMES = 32, 600
 # Tracks just after a small burn still fit the old orbit, and bend it.
 _OVERLAP_S = DAY_S
+_NIGHT_DAYS, _FRESH_TRACKS = 0.55, 5
 _MOST_CHI2 = 150.0
 
 
@@ -49,8 +50,10 @@ def identify(
     identities = []
     for index, each in enumerate(new):
         for other, orbit in candidates(each, known, settings.largest_delta_v_m_s / 1e3):
-            # Two orbits that are seen at the same time are two objects.
-            if 0.1 < abs(each.orbit.epoch_s - orbit.epoch_s) / DAY_S < settings.longest_gap_days:
+            gap_days = (each.orbit.epoch_s - orbit.epoch_s) / DAY_S
+            # Two objects seen on one night are two, unless a settled one has just given way to a fresh one.
+            just_now = gap_days > 0 and known[other].status != "provisional" and each.track_count <= _FRESH_TRACKS
+            if (just_now or abs(gap_days) > _NIGHT_DAYS) and abs(gap_days) < settings.longest_gap_days:
                 log_odds, burn = _compare(each.orbit, orbit, forces, settings)
                 if burn and log_odds > 0 and hypot(*burn.delta_v_m_s) <= settings.largest_delta_v_m_s:
                     identities.append(Identity(index, other, log_odds, burn))
