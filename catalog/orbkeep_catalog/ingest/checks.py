@@ -102,6 +102,8 @@ class Checks:
                 yield self._problem(row, "no sensor is named" + more, "Add a sensor column, or give --sensor")
                 continue
             fix = "Correct the name, or add the sensor with `orbkeep sensors import`"
+            if not sensor.isascii():
+                fix += ". If the name is garbled, give the file's code page with --encoding"
             if padded := [name for name in self._sensors if name.lstrip("0") == sensor]:
                 fix = f"A spreadsheet may have dropped the zeros of {padded[0]!r}: save that column as text"
             alike = [name for name in self._sensors if name.casefold() == sensor.casefold()]

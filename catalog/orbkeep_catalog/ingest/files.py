@@ -107,7 +107,7 @@ class Reading:
         for plugin in self.registry.for_hook("reading"):
             if (records := plugin.call("read", source=source)) is not None:
                 return _of_kind(plugin, source, records, kind)
-        _, first_line = next(line for line in source.lines() if line[1].strip())
+        first_line = source.head.lstrip().partition("\n")[0]
         raise _stray(
             source,
             f"is in no format that orbkeep reads (it starts {quoted(first_line)})",

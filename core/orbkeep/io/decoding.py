@@ -28,6 +28,8 @@ _NOT_TEXT = (
     (b"SQLite format", "a database", "Give the data as a text file"),
     (b"SIMPLE  =", "a FITS file", "Give the positions measured on it"),
 )
+_START_BYTES = 1024
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,200}encoding=["']([\w.-]{1,40})["']""")
 # Line ends first; then what word processors put for a space or a minus sign, and marks left by joining files.
 _REPLACEMENTS = (
@@ -59,6 +61,9 @@ def unpack(stream: IO[bytes]) -> bytes:
     for magic, kind, fix in _NOT_TEXT:
         if data.startswith(magic):
             raise NotText(f"is {kind}, not text", fix)
+    # Text that was damaged in writing has NULs too, but no other control bytes.
+    if b"\0" in data[:_START_BYTES] and _CONTROL.search(data, 0, _START_BYTES) and not _marked(data):
+        raise NotText("is binary, not text", "Give a text file")
     return data
 
 
@@ -79,7 +84,7 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, int | None]:
     """The text, and the first line that rests on a guess at the code page, if one does."""
     guessed_line = None
     try:
-        if named := _marked(data) or encoding:
+        if named := _marked(data) or (None if encoding and _is_plainly_utf8(data) else encoding):
             text = data.decode(named)
         else:
             try:
@@ -98,6 +103,14 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, int | None]:
     if "\0" in text:
         raise Undecodable("holds NUL bytes, so it is binary or damaged", "Give a text file")
     return text, guessed_line
+
+
+def _is_plainly_utf8(data: bytes) -> bool:
+    """Text in a code page almost never is, so a code page named for some files does not garble the others."""
+    try:
+        return not data.decode("utf-8").isascii()
+    except UnicodeDecodeError:
+        return False
 
 
 def _with_code_page(data: bytes) -> str:

@@ -10,6 +10,7 @@ from orbkeep.io import BadValue, Source, quoted
 from orbkeep_plugins.formats.parsing.fields import Fields
 from orbkeep_plugins.formats.parsing.frames import observer_fields, observer_on_ground
 from orbkeep_plugins.formats.parsing.names import designator
+from orbkeep_plugins.formats.parsing.table import refuse_repeated_headings
 from orbkeep_plugins.formats.parsing.times import TypedTimes
 
 _HEADER = re.compile(r"^(?=.*\bobsTime *(?:\||$))(?=.*\b(?:stn|rcv) *(?:\||$))", re.MULTILINE | re.IGNORECASE)
@@ -35,6 +36,7 @@ def _observations(source: Source) -> Iterator[Observation]:
             continue
         if _HEADER.match(line):
             header = [_SPELLINGS.get(cell.lower(), cell) for cell in cells]
+            refuse_repeated_headings(source, number, header)
         elif not header and len(cells) == 1:
             source.notice(number, "a line of text was skipped")
         elif len(cells) < len(header) or any(cells[len(header) :]):

@@ -14,7 +14,7 @@ from orbkeep_plugins.formats.exporting import each_object
 from orbkeep_plugins.formats.parsing.json_records import is_json_with, json_records
 from orbkeep_plugins.formats.parsing.names import NO_DESIGNATOR
 from orbkeep_plugins.formats.parsing.orbits import mean_element_orbit
-from orbkeep_plugins.formats.parsing.table import Table
+from orbkeep_plugins.formats.parsing.table import Table, refuse_repeated_headings
 from orbkeep_plugins.formats.parsing.times import TypedTimes
 
 Settings = WriterSettings
@@ -52,6 +52,7 @@ def _headings(cells: list[str]) -> int:
 
 def _rows(table: Table) -> Iterator[Metadata]:
     keys = list(map(_keyword, table.header))
+    refuse_repeated_headings(table.source, table.header_line, keys)
     epochs = (cells[keys.index("EPOCH")] for _, cells in table.rows(report=False))
     times = TypedTimes(table.source.options.date_order, lambda: epochs)
     for line, cells in table.rows():
@@ -72,6 +73,8 @@ def _objects(source: Source, messages: Iterable[Metadata]) -> Iterator[SpaceObje
                 raise BadValue("this ephemeris type (SGP4-XP or SP) is not supported", "Give SGP4 elements")
             if (frame := message.text("REF_FRAME", "TEME")).upper() != "TEME":
                 raise BadValue(f"the frame is {quoted(frame)}", "SGP4 elements must be in TEME")
+            if "BSTAR" not in message:
+                source.notice(message.line, "an element set has no BSTAR, so it was given no drag")
             values = [*(message.number(key, unit) for key, unit in _UNITS.items()), message.optional("BSTAR", 0.0)]
             orbit = mean_element_orbit(Sgp4Elements(*values), message.time_s(message.text("EPOCH")))
             yield message.space_object(orbit)

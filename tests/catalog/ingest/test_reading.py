@@ -25,6 +25,7 @@ BAD_ROWS = {
     "2026-02-30T21:00:00,Z01,c,10,20": "not a time that exists",
     "2026-03-04T21:00:00,433,c,10,20": "dropped the zeros of '0433'",
     "2026-03-04T21:00:00,z01,c,10,20": "the nearest is 'Z01'",
+    "2026-03-04T21:00:00,Òåðñêîë,c,10,20": "--encoding",
     "2026-03-04T21:00:00,,c,10,20": "--sensor",
     "2026-03-04T21:00:00,C51,c,10,20": "Add observer_x_km",
     "2026-03-04T21:00:00,C51,c,10,20,,,,1,1,1": "inside the Earth",
@@ -61,11 +62,14 @@ def test_folders_gzip_and_standard_input(tmp_path, monkeypatch):
     (tmp_path / "sensors.csv").write_text(SENSOR_CSV)
     (tmp_path / "notes.txt").write_text("The time on the sensor was checked at dusk.\n")
     (tmp_path / "frame.fits").write_bytes(b"SIMPLE  =  T\0")
+    (tmp_path / "frame.tif").write_bytes(b"II*\0\x08\0\0\0" + bytes(range(256)))
+    (tmp_path / "report.html").write_text("<html>" + "a, " * 50_000)
+    (tmp_path / "empty.csv").touch()
     (tmp_path / ".hidden").write_bytes(b"\0")
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(IOD.encode("utf-16"))))
     loaded = read_tracks([tmp_path, "-"], SENSORS, registry())
     assert (len(loaded.items), loaded.files) == (3, [str(tmp_path / "night" / "a.gz"), "standard input"])
-    assert ["was skipped" in notice.cause for notice in loaded.notices] == [True] * 3
+    assert ["was skipped" in notice.cause for notice in loaded.notices] == [True] * 6
 
 
 def test_a_missing_file_and_an_empty_folder_are_problems(tmp_path):

@@ -29,6 +29,10 @@ def test_a_code_page_can_be_named_or_declared():
     assert "Терскол" in opened('<?xml version="1.0" encoding="windows-1251"?><a>Терскол</a>'.encode("cp1251")).text
 
 
+def test_a_named_code_page_does_not_garble_utf8():
+    assert opened("Терскол".encode(), encoding="cp1251").text == "Терскол"
+
+
 def test_a_stray_byte_does_not_spoil_the_utf8_around_it():
     assert opened("Tromsø,".encode() + b"Tromss\xf8").text == "Tromsø,Tromssø"
 

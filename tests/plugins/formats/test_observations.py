@@ -102,6 +102,11 @@ def test_ades_follows_each_header():
     assert tracks["247"].points[OBSERVER][0].tolist() == pytest.approx(ROVER_KM, abs=1e-6)
 
 
+def test_ades_refuses_a_field_named_twice():
+    (problem,) = problems_of(tracks_in, ADES.replace("|mag", "|Dec"))
+    assert (problem.line, problem.cause) == (3, "2 columns are headed 'dec'")
+
+
 def test_ades_refuses_an_observer_placed_from_the_sun():
     (problem,) = problems_of(tracks_in, ADES.replace("ICRF_KM|399", "ICRF_KM|10"))
     assert (problem.line, problem.cause) == (6, "the observer's position is relative to body '10'")
@@ -121,6 +126,14 @@ def test_udl_units_and_names(content):
     assert tracks["247"].points[OBSERVER][0].tolist() == pytest.approx(ROVER_KM, abs=1e-6)
 
 
+def test_every_page_of_joined_json_is_read():
+    record = '{{"tags": [], "obTime": "2026-03-04T21:3{0}:00Z", "idSensor": "Z01", "ra": 9{0}, "declination": 50}}'
+    pages = '{{"data": [{}], "next": {{"page": 2}}}}\n{{"data": []}}\n{}\n{{"data": [{}], "late": [1]}}\n'
+    loaded = tracks_in(pages.format(*map(record.format, range(3))))
+    assert [ra_deg for track in loaded.items for ra_deg in track.points["ra_deg"]] == [90, 91, 92]
+    assert "the array 'late' was skipped" in loaded.notices[0].cause
+
+
 def test_udl_settings():
     plugins = {"udl": {"data_modes": ["REAL", "SIMULATED"], "sensors": {"dish": {"doppler_reversed": True}}}}
     tracks = tracks_in(UDL, plugins).items
@@ -136,8 +149,9 @@ def test_udl_settings():
         (UDL.rstrip("]\n"), 7, "never closed"),
         (UDL.replace("1200.5", "[" * 40 + "]" * 40), 3, "nested deeper"),
         (UDL.replace("1200.5", "[" * 100_000), 3, "nested deeper"),
+        (f'{{"data": {UDL}', 7, "never closed"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_bad_json_names_its_line(content, line, cause):
     (problem,) = problems_of(tracks_in, content)

@@ -90,13 +90,19 @@ def test_a_wrong_checksum_is_reported_or_let_pass_by_a_setting():
         (OPM + "X = 1\n", 17, "given twice"),
         (OEM.replace(" -0.461 0", ""), 11, "is not a state"),
         (OEM.replace("0 0 4\n", ""), 14, "has 18 terms"),
+        (OMM_CSV.replace("BSTAR", "Inclination"), 1, "2 columns are headed 'INCLINATION'"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_refusals_name_line_and_cause(content, line, cause):
     (problem,) = problems_of(objects_in, content)
     assert problem.line == line
     assert cause in problem.cause
+
+
+def test_elements_without_bstar_are_told_of():
+    loaded = objects_in(OMM_CSV.replace("BSTAR", "B*"))
+    assert (loaded.items[0].orbit.sgp4.bstar, "no BSTAR" in loaded.notices[0].cause) == (0, True)
 
 
 def test_an_opm_gives_its_state_and_its_area_over_mass():

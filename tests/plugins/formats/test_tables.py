@@ -22,6 +22,8 @@ SAVED = {
     "short rows": CSV.replace(",\n", "\n"),
     "non-breaking spaces": CSV.replace(",", ",\u00a0"),
     "joined files": CSV + "\ufeff" + CSV,
+    "joined files, headed in capitals": CSV + "# " + HEADER.upper() + ",\n" + ROWS,
+    "a remark on the columns": CSV + "# RA, Dec, mag\n",
     "common names": " Epoch ,Station,Track ID,RA,Declination,Magnitude\n" + ROWS,
     "units in brackets": "Time (UTC),SENSOR,Tracklet,RA J2000 [deg],Dec (°),mag\n" + ROWS,
     "date and time apart": "date," + CSV.replace("T2", ",2"),
@@ -99,6 +101,25 @@ def test_what_is_ambiguous_names_its_option(header, row, option, choice, field, 
     assert one_point(header, row, at="dish", plugins={"csv": {option: choice}})[field] == value
 
 
+@pytest.mark.parametrize("cell", ["1 234,567", "1'234,567", "1.234,567", "1 234.567", "1,234.567"])
+def test_three_decimals_after_grouped_thousands_are_decimals(cell):
+    assert one_point("time;range_km", f"2026-03-04 00:00;{cell}", at="dish")["range_km"] == 1234.567
+
+
+@pytest.mark.parametrize("time", ["61234.5", "53000"])
+def test_a_number_beside_a_date_is_no_mjd_unless_it_is_named_so(time):
+    (problem,) = problems_of(one_point, "date;time;ra;dec", f"2026-03-04;{time};100;20")
+    assert f"'2026-03-04 {time}' is not a date" in problem.cause
+    point = one_point("date;mjd;ra;dec", "2026-03-14;61113.875;100;20")
+    assert point["time_s"] == parse_utc("2026-03-14T21:00:00")
+
+
+@pytest.mark.parametrize("header", ["time,sensor,track,dec_deg,ra_deg,mag", "# time,sensor,track,ra_hours,dec,mag"])
+def test_rows_under_another_header_are_never_read_by_the_first(header):
+    (problem,) = problems_of(tracks_in, f"{CSV}{header}\n2026-03-04 21:00,0433,z,20,60,1\n", skip_bad=True)
+    assert (problem.line, problem.fix) == (5, "Put each table in a file of its own")
+
+
 def test_other_rows_settle_an_ambiguous_one():
     rows = "sensor;track;time;range_km\ndish;a;03/04/2026 00:00;1234,5\ndish;b;25/04/2026 00:00;900,125\n"
     first, second = tracks_in(rows).items
@@ -120,6 +141,8 @@ def test_a_day_count_that_a_spreadsheet_could_have_made_needs_its_name():
         ("RA", "12d30m", {}, 12.5),
         ("ra_deg", "187:30:00", {}, 187.5),
         ("ra_deg", "12:30:00", {"ra_unit": "degrees"}, 12.5),
+        ("ra_hours", "12:30:00", {"ra_unit": "degrees"}, 187.5),
+        ("ra_dms", "12:30:00", {}, 12.5),
         ("ra_rad", "3.141592653589793", {}, 180),
         ("RA", "-10", {}, 350),
     ],
@@ -155,8 +178,10 @@ def test_what_was_assumed_or_left_out_is_told():
         (CSV.replace("time", "when"), 1, "no column gives the time"),
         (CSV.replace("187.5", "NaN"), 2, "not a finite number"),
         (CSV.replace("20.5,", "20:61:00,"), 2, "minutes or seconds"),
+        (CSV.replace("20.5,", "NaN,"), 2, "is 'NaN', not a finite number"),
+        (CSV.replace("20.5,", "+20:30:15 S,"), 2, "both a sign and a hemisphere"),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_broken_table_names_line_and_cause(content, line, cause):
     (problem,) = problems_of(tracks_in, content)
@@ -179,6 +204,11 @@ def test_bad_sensors_are_all_reported():
     problems = problems_of(sensors_in, "sensor,kind,lat_deg,lon_deg,alt_m\n" + rows)
     assert [problem.line for problem in problems] == [2, 3, 4, 6, 7, 8]
     assert all(str(problem).isprintable() for problem in problems)
+
+
+def test_a_row_of_totals_is_no_sensor():
+    (problem,) = problems_of(sensors_in, SENSOR_CSV + "Total,,17,25.375,1300.5,213,30,,0.25\n")
+    assert (problem.line, problem.cause) == (5, "'Total' looks like a row of totals")
 
 
 def test_the_sattools_site_list():

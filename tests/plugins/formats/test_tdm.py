@@ -97,13 +97,27 @@ def test_doppler_that_contradicts_range_names_the_setting(rate, fix):
         (TDM_XML.replace("</data>", ""), 8, "not well-formed"),
         (TDM_XML.replace("<header/>", "<a>" * 40), 2, "nested deeper"),
         (TDM_XML.replace("<tdm", '<!DOCTYPE tdm [<!ENTITY x "Z01">]><tdm'), 2, "entities are not expanded"),
+        (TDM_XML.replace("<tdm", '<!DOCTYPE tdm SYSTEM "a.dtd"><tdm').replace("187", "1&x;7"), 6, "the entity 'x'"),
+        (TDM.replace("1200.0", "1200000 [m]"), 18, "RANGE is in 'm'"),
+        (TDM.replace("-5.0", "-5.0 [m/s]"), 19, "is in 'm/s'"),
+        (TDM.replace("RECEIVE_FREQ", "DOPPLER_INSTANTANEOUS"), 20, "given twice"),
+        (TDM.replace("MODE", "CORRECTION_RANGE = 50 [m]\nMODE"), 8, "CORRECTION_RANGE is in 'm'"),
+        (TDM.replace("MODE", "CORRECTIONS_APPLIED = TRUE\nCORRECTION_RANGE = 1\nMODE"), 8, "is 'TRUE'"),
+        (TDM.replace("MODE", "TIMETAG_REF = BOUNCE\nMODE"), 8, "is 'BOUNCE'"),
+        (TDM.replace("MODE", "INTEGRATION_REF = BEGIN\nMODE"), 8, "is 'BEGIN'"),
     ],
-    ids=range(14),
+    ids=range(22),
 )
 def test_refusals_name_line_and_cause(content, line, cause):
     (problem,) = problems_of(tracks_in, content)
     assert problem.line == line
     assert cause in problem.cause
+
+
+@pytest.mark.parametrize("keyword", ["DOPPLER_INSTANTANEOUS", "DATA_STOP"])
+def test_an_instantaneous_rate_is_preferred_to_an_integrated_one(keyword):
+    content = TDM.replace(keyword, f"DOPPLER_INTEGRATED = 2026-063T21:30:00 -4.0\n{keyword}")
+    assert tracks_in(content).items[0].points["range_rate_km_s"][0] == -5
 
 
 def test_two_unknowns_in_one_image_stay_two_tracks():

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from xml.parsers import expat
 
-from orbkeep.io import Source
+from orbkeep.io import Source, quoted
 from orbkeep.io.source import MAX_LINE_CHARACTERS
 from orbkeep_plugins.formats.parsing.json_records import MAX_DEPTH
 
@@ -83,6 +83,7 @@ class _XmlReader:
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = self._characters, self._doctype
+        parser.SkippedEntityHandler = self._entity
         self._ready: list[Entry] = []
         self._group: list[Entry] | None = None
         self._kind, self._depth, self._line, self._value, self._unit, self._is_leaf = "", 0, 0, "", "", False
@@ -102,6 +103,10 @@ class _XmlReader:
         if declares:
             line = self._lines_before + self._parser.CurrentLineNumber
             self._source.refuse(line, "has a DOCTYPE with declarations, and entities are not expanded", "Remove it")
+
+    def _entity(self, name: str, _is_parameter: bool) -> None:
+        line = self._lines_before + self._parser.CurrentLineNumber
+        self._source.refuse(line, f"refers to the entity {quoted(name)}, and entities are not expanded", "Write it out")
 
     def _start(self, qualified: str, attributes: dict[str, str]) -> None:
         name, self._line = qualified.rpartition(":")[2], self._lines_before + self._parser.CurrentLineNumber

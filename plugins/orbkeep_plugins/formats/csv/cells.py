@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from math import isfinite
 
 from orbkeep.io import BadValue, ReadOptions, plain_cell, quoted
@@ -14,6 +14,7 @@ from orbkeep_plugins.formats.parsing.table import Table
 _ABSENT = {"", "-", "--", "–", "—", "n/a", "#n/a", "na", "null", "none"}
 _ROWS_SAMPLED = 5000
 _HEMISPHERES = {"lat_deg": "NS", "dec_deg": "NS", "lon_deg": "EW"}
+_DECIMAL_HOURS = re.compile(r"(?:[01]?\d|2[0-3])[.,]\d+")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')
 
 
@@ -63,7 +64,7 @@ class Quantities:
         if not column or column.unit or self._options.ra_unit:
             return False
         ras = (cells[column.index] for _, cells in self._table.rows(report=False) if cells[column.index])
-        return all(re.fullmatch(r"(?:[01]?\d|2[0-3])[.,]\d+", cell) for cell in ras)
+        return all(map(_DECIMAL_HOURS.fullmatch, chain([next(ras, "")], ras)))
 
     def _sample(self) -> Iterator[str]:
         for _, cells in islice(self._table.rows(report=False), _ROWS_SAMPLED):
@@ -76,8 +77,11 @@ class Quantities:
         if not field.endswith("_deg"):
             return self._numbers.read(cell, heading, can_pass_1000=field not in self._small) * self._factors[field]
         for letter, sign in zip(_HEMISPHERES.get(field, ""), "+-", strict=False):
-            if letter in (cell[:1], cell[-1:]):
-                cell = sign + cell.strip(letter + " ")
+            if found := re.fullmatch(rf"{letter} ?([+-]?\d[^NSEW]*)|([+-]?\d[^NSEW]*?) ?{letter}", cell):
+                if (size := found[1] or found[2])[0] in "+-":
+                    raise BadValue(f"{heading} is {quoted(cell)}, with both a sign and a hemisphere", "Remove one")
+                cell = sign + size
+                break
         if not (angle := sexagesimal(cell, heading)):
             factor = 1.0 if cell.endswith(("°", "º")) else self._factors[field]
             return self._numbers.read(cell.rstrip("°º "), heading, can_pass_1000=False) * factor
@@ -92,8 +96,12 @@ class Quantities:
     def _unmarked_ra_unit(self) -> str:
         """12:34:56 is in hours by custom, unless the file shows otherwise."""
         column = self._columns["ra_deg"]
-        if self._options.ra_unit or column.factor == 15:
-            return self._options.ra_unit or "hours"
+        if column.factor == 15:
+            return "hours"
+        if column.unit == "dms":
+            return "degrees"
+        if self._options.ra_unit:
+            return self._options.ra_unit
         for _, cells in self._table.rows(report=False):
             if column.unit and (found := re.match(r"(\d{1,3})[: ]", cells[column.index])) and int(found[1]) >= 24:
                 return "degrees"

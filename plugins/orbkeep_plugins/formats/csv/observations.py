@@ -1,6 +1,7 @@
 """Tables of observations, in and out."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from math import isnan
@@ -19,6 +20,8 @@ from orbkeep_plugins.formats.parsing.table import Table
 from orbkeep_plugins.formats.parsing.times import TypedTimes
 
 _MEASURED = {"ra_deg", "dec_deg", "az_deg", "el_deg", "range_km", "range_rate_km_s"}
+# Beside a date, 61234.5 is more likely seconds or hmmss than an MJD, so it must not be read alone.
+_TIME_OF_DAY = re.compile(r"\d{0,2}:.*|\d{1,6}(?:[.,]\d*)?")
 _HEADER_FIX = "A header is like time,sensor,track,ra_deg,dec_deg"
 
 
@@ -61,12 +64,12 @@ def read_observations(table: Table, options: ReadOptions) -> Iterator[Observatio
 
 def _time_reader(when: list[Column]) -> Callable[[list[str]], str]:
     """`when` is a column of times, or one of dates and one of times."""
-    if len(when) == 1:
-        return itemgetter(when[0].index)
+    if len(when) == 1 or re.search("jd|julian", when[1].heading, re.IGNORECASE):
+        return itemgetter(when[-1].index)
 
     def time_text(cells: list[str]) -> str:
         date, time = cells[when[0].index], cells[when[1].index]
-        return f"{date} {time}" if ":" in time[:3] else time
+        return f"{date} {time}" if _TIME_OF_DAY.fullmatch(time) else time
 
     return time_text
 

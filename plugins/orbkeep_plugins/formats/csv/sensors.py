@@ -34,6 +34,8 @@ def read_sensors(table: Table, options: ReadOptions) -> Iterator[Sensor]:
             values, texts = quantities.read(cells), {field: cells[column.index] for field, column in words.items()}
             if not (values or texts.get("kind")):
                 raise BadValue(f"{quoted(texts['name'])} has no kind, place or sigma", "Complete or remove the row")
+            if texts["name"].lower() in ("total", "sum") and not texts.get("kind"):
+                raise BadValue(f"{quoted(texts['name'])} looks like a row of totals", "Remove it, or give its kind")
             ranging = "range_sigma_m" in values or "range_rate_sigma_m_s" in values
             kind = _choice(texts.get("kind") or ("radar" if ranging else "optical"), _KINDS, "kind", "optical or radar")
             calibrated = _choice(texts.get("star_calibrated", ""), _TRUTHS, "star_calibrated", "true or false")

@@ -1,5 +1,6 @@
 """A record of named text fields, as ADES, UDL and CCSDS messages have."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from math import nan
 
@@ -33,6 +34,12 @@ class Fields:
         if bracket and unit and stated.rstrip("]").strip().lower() != unit:
             raise BadValue(f"{key} is in {quoted(stated.rstrip(']'))}", f"Give it in {unit}")
         return number(value, key)
+
+    def choice(self, key: str, choices: Collection[str], default: str) -> str:
+        """One of these words in capitals, in whatever case it was written."""
+        if (word := self.text(key, default).upper()) not in choices:
+            raise BadValue(f"{key} is {quoted(word)}", f"Write {' or '.join(choices)}")
+        return word
 
     def optional(self, key: str, default: float = nan, unit: str = "") -> float:
         return self.number(key, unit) if key in self else default

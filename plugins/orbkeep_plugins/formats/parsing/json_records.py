@@ -6,14 +6,15 @@ from collections.abc import Iterator
 from typing import Any
 
 from orbkeep import BadInput, Problem
-from orbkeep.io import Source
+from orbkeep.io import Source, quoted
 from orbkeep_plugins.formats.parsing.fields import Fields
 
 MAX_DEPTH = 32
 
 # Numbers stay text, so that one parser checks them for every format, and a name like 0433 is not rounded.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
-_OPENING = re.compile(r'\s*(?:\{\s*"[^"\n]{1,80}"\s*:\s*)?\[(?=\s*[{\]])')
+_OPENING = re.compile(r'\[(?=\s*[{\]])|\{\s*"[^"\n]{1,80}"\s*:\s*\[(?=\s*(?:\{|\]\s*\}))')
+_KEY = re.compile(r'"((?:[^"\\\n]|\\.){0,80})"\s*:\s*')
 _SPACE = re.compile(r"[\s,]*")
 
 
@@ -31,7 +32,7 @@ def json_records(source: Source) -> Iterator[Fields]:
         elif in_array and text[at] == "]":
             at, in_array = at + 1, False
             if wrapped:
-                return
+                at = _past_wrapper(source, at, line)
         else:
             value, at = _decode(source, at, line)
             if isinstance(value, dict):
@@ -44,6 +45,17 @@ def json_records(source: Source) -> Iterator[Fields]:
 
 def _past_space(text: str, at: int) -> int:
     return found.end() if (found := _SPACE.match(text, at)) else at
+
+
+def _past_wrapper(source: Source, at: int, line: int) -> int:
+    """What follows the array in its object, such as a count, is not needed. Another page may come after it."""
+    while key := _KEY.match(source.text, at := _past_space(source.text, at)):
+        value, at = _decode(source, key.end(), line)
+        if isinstance(value, list) and value:
+            source.notice(line, f"the array {quoted(key[1])} was skipped, as only an object's first is read")
+    if not source.text.startswith("}", at):
+        source.refuse(line, "the JSON object around the array is never closed", "The file may be cut short")
+    return at + 1
 
 
 def _decode(source: Source, at: int, line: int) -> tuple[Any, int]:

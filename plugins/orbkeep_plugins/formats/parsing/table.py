@@ -1,17 +1,22 @@
 """Delimited tables, whatever their delimiter and whatever stands above the header."""
 
 import csv
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from typing import Any, Self
 
-from orbkeep.io import Source
+from orbkeep.io import Source, quoted
+from orbkeep.io.source import MAX_LINE_CHARACTERS
 
 _DELIMITERS = ",;\t| "
 _TITLE_LINES = 200
 _RIVAL_LINES = 20
+# A quick sign of a row that is no header: a cell after the first starts with a digit.
+_STARTS_A_NUMBER = re.compile(r"\n-?\d")
 
 
 @dataclass(frozen=True)
@@ -20,17 +25,18 @@ class Table:
     header: list[str]
     header_line: int
     delimiter: str
+    headings: Callable[[list[str]], int]
 
     @classmethod
     def find(cls, source: Source, headings: Callable[[list[str]], int]) -> Self | None:
         """`headings` counts the cells that name columns, and gives 0 for a line that is no header."""
         found = []
-        for number, line in islice(source.lines(), _TITLE_LINES):
+        for number, line in _first_lines(source):
             for delimiter in filter(line.__contains__, _DELIMITERS):
                 cells = _header_cells(line, delimiter)
                 # Prose has spaces too, and may well speak of a time and a sensor.
                 if (count := headings(cells)) and (delimiter != " " or 2 * count > len(cells)):
-                    found.append(((count, not line.startswith("#")), cls(source, cells, number, delimiter)))
+                    found.append(((count, not line.startswith("#")), cls(source, cells, number, delimiter, headings)))
             if found and number >= found[0][1].header_line + _RIVAL_LINES:
                 break
         return max(found, key=lambda each: each[0])[1] if found else None
@@ -49,9 +55,13 @@ class Table:
             except csv.Error:
                 problem(number, "a quotation mark is unpaired or misplaced", "Put quotes around whole cells only")
                 continue
-            if not any(cells) or cells == self.header or (cells[0].startswith("#") and len(cells) != width):
+            if not _STARTS_A_NUMBER.search("\n".join(cells)) and (not any(cells) or self._is_header(number, cells)):
                 continue
-            if any(cells[width:]):
+            if len(cells) == width and not cells[0].startswith("#"):
+                yield number, cells
+            elif cells[0].startswith("#") and len(cells) != width:
+                continue
+            elif any(cells[width:]):
                 fix = f"Put quotes around any cell that holds {self.delimiter!r}"
                 problem(number, f"the row has {len(cells)} cells, and the header {width}", fix)
             elif len(cells) < width and self._may_have_lost_cells(number):
@@ -60,7 +70,18 @@ class Table:
                 if report:
                     self.source.notice(number, "a row that starts with # was taken for a comment")
             else:
-                yield number, cells if len(cells) == width else (cells + [""] * width)[:width]
+                yield number, (cells + [""] * width)[:width]
+
+    def _is_header(self, line: int, cells: list[str]) -> bool:
+        """Joined files repeat their header. Rows under a different one would be misread, so it refuses the file."""
+        is_remark = cells[0].startswith("#") and len(cells) != len(self.header)
+        cells = [cells[0].lstrip("# "), *cells[1:]]
+        if _folded(cells) == _folded(self.header):
+            return True
+        if not is_remark and self.headings(cells) > 2:
+            cause = f"the header {quoted(self.delimiter.join(cells))} differs from that on line {self.header_line}"
+            self.source.refuse(line, cause, "Put each table in a file of its own")
+        return False
 
     def _may_have_lost_cells(self, line: int) -> bool:
         """Some programs leave out a row's empty last cells. But spaces hide which cell is empty, and files get cut."""
@@ -69,6 +90,26 @@ class Table:
     @cached_property
     def _unfinished_line(self) -> int:
         return self.source.text.count("\n") + 1
+
+
+def _first_lines(source: Source) -> Iterator[tuple[int, str]]:
+    """Those that could be a header. A line past the limit is no fault yet, as the file may be no table at all."""
+    offset = 0
+    for number, line in enumerate(source.text[: 2 * MAX_LINE_CHARACTERS].split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
+        if offset > MAX_LINE_CHARACTERS:
+            return
+        yield number, line
+        offset += len(line) + 1
+
+
+def _folded(cells: list[str]) -> str:
+    return "\n".join(cells).rstrip().casefold()
+
+
+def refuse_repeated_headings(source: Source, line: int, headings: list[str]) -> None:
+    for heading, count in Counter(filter(None, headings)).items():
+        if count > 1:
+            source.refuse(line, f"{count} columns are headed {quoted(heading)}", "Remove or rename all but one")
 
 
 def _reader(lines: Iterator[str], delimiter: str) -> Any:

@@ -55,9 +55,16 @@ class Conventions:
     def setting(self, assignment: str) -> str:
         return f"set {assignment} in [plugins.tdm.sensors.{json.dumps(self.sensor[:200])}]"
 
+    def unit(self, keyword: str) -> str:
+        """That of a kind of record and of its correction; empty if it has none."""
+        if keyword == "RANGE":
+            return self.metadata.texts.get("RANGE_UNITS", "").lower() or "km"
+        return "deg" if keyword.startswith("ANGLE") else "km/s" if keyword.startswith("DOPPLER") else ""
+
     def correction(self, name: str) -> float:
-        applied = self.metadata.text("CORRECTIONS_APPLIED", "NO").upper() == "YES"
-        return 0.0 if applied else self.metadata.optional(f"CORRECTION_{name}", 0.0)
+        correction = self.metadata.optional(f"CORRECTION_{name}", 0.0, self.unit(name))
+        applied = correction and self.metadata.choice("CORRECTIONS_APPLIED", ("YES", "NO"), "NO") == "YES"
+        return 0.0 if applied else correction
 
     @cached_property
     def legs(self) -> int:
@@ -76,7 +83,8 @@ class Conventions:
 
     @property
     def tagged_at_transmission(self) -> bool:
-        return (self.quirks.time_tag or self.metadata.text("TIMETAG_REF", "RECEIVE")).lower() == "transmit"
+        tag = self.quirks.time_tag or self.metadata.choice("TIMETAG_REF", ("TRANSMIT", "RECEIVE"), "RECEIVE")
+        return tag.lower() == "transmit"
 
     def ranges_km(self, values: Array) -> Array:
         unit = self.metadata.text("RANGE_UNITS", "km").lower()
@@ -100,6 +108,6 @@ class Conventions:
     @property
     def integration(self) -> tuple[float, float]:
         """How long Doppler is integrated, and what brings its time tag to the middle of that."""
-        interval_s = self.metadata.optional("INTEGRATION_INTERVAL", 0.0)
-        shares = {"START": 0.5, "END": -0.5}
-        return interval_s, interval_s * shares.get(self.metadata.text("INTEGRATION_REF", "MIDDLE").upper(), 0.0)
+        interval_s = self.metadata.optional("INTEGRATION_INTERVAL", 0.0, "s")
+        shares = {"START": 0.5, "MIDDLE": 0.0, "END": -0.5}
+        return interval_s, interval_s * shares[self.metadata.choice("INTEGRATION_REF", shares, "MIDDLE")]

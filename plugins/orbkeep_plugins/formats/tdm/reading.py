@@ -62,7 +62,7 @@ def observations(conventions: Conventions, data: Iterator[Entry]) -> Iterator[Ob
 def _rows(conventions: Conventions, data: Iterator[Entry]) -> Array:
     """A row for each epoch, in time order. Records are paired by epoch, never by their order."""
     source, (interval_s, shift_s) = conventions.source, conventions.integration
-    rows, starts, closed = array("d"), dict[float, int](), False
+    rows, starts, integrated, closed = array("d"), dict[float, int](), set[int](), False
     line, last_epoch, tag_s = conventions.metadata.line, None, nan
     for line, key, value in data:
         closed = key == "DATA_STOP"
@@ -75,7 +75,7 @@ def _rows(conventions: Conventions, data: Iterator[Entry]) -> Array:
             source.notice(line, f"a record of {quoted(key)} is not needed, and was skipped")
             continue
         try:
-            epoch, measured = _split(key, value)
+            epoch, measured = _split(conventions, key, value)
             if epoch != last_epoch:
                 tag_s, last_epoch = conventions.metadata.time_s(epoch), epoch
             time_s = tag_s + shift_s if key == "DOPPLER_INTEGRATED" else tag_s
@@ -83,9 +83,11 @@ def _rows(conventions: Conventions, data: Iterator[Entry]) -> Array:
                 starts[time_s] = len(rows)
                 rows.extend((time_s, line, nan, nan, nan, nan, nan))
             cell = starts[time_s] + _COLUMNS[key]
-            if isnan(rows[cell]) or key == "DOPPLER_INSTANTANEOUS":
+            # An instantaneous rate is preferred to an integrated one, whichever comes first.
+            if isnan(rows[cell]) or (key == "DOPPLER_INSTANTANEOUS" and cell in integrated):
                 rows[cell] = measured
-            elif rows[cell] != measured and key != "DOPPLER_INTEGRATED":
+                (integrated.add if key == "DOPPLER_INTEGRATED" else integrated.discard)(cell)
+            elif rows[cell] != measured and (key != "DOPPLER_INTEGRATED" or cell in integrated):
                 raise BadValue(f"{key} is given twice for this epoch", "Give each object a segment of its own")
         except BadValue as error:
             source.problem(line, error.cause, error.fix)
@@ -97,13 +99,13 @@ def _rows(conventions: Conventions, data: Iterator[Entry]) -> Array:
     return table[np.argsort(table[:, _TIME])]
 
 
-def _split(key: str, value: str) -> tuple[str, float]:
+def _split(conventions: Conventions, key: str, value: str) -> tuple[str, float]:
     text, _, unit = value.partition("[")
     words = text.rsplit(None, 1)
     if not key or len(words) != 2:
         raise BadValue(f"{quoted(value)} is not a record", "Write it like ANGLE_1 = 2026-03-04T21:30:05.250 12.5")
-    if key.startswith("ANGLE") and unit not in ("", "deg]"):
-        raise BadValue(f"{key} is in {quoted(unit.rstrip(']'))}", "Give it in degrees")
+    if (unit := unit.rstrip("]").strip()) and (expected := conventions.unit(key)) not in ("", unit.lower()):
+        raise BadValue(f"{key} is in {quoted(unit)}", f"Give it in {quoted(expected)}")
     if abs(measured := number(words[1], key)) > _BEYOND_ANY_UNIT:
         raise BadValue(f"{key} is {measured:g}, which no unit makes possible", "Correct it")
     return words[0], measured
