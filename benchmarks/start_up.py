@@ -6,11 +6,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+from inputs import ORBKEEP
 from store import known_objects
 
 from orbkeep_catalog import Catalog
 
-ORBKEEP = str(Path(sys.executable).with_name("orbkeep"))
 ROUNDS = 7
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 from orbkeep import OrbkeepError, Sensor, SpaceObject, Track
 from orbkeep.errors import PluginFailed
-from orbkeep.settings import FILE_NAME, Settings
+from orbkeep.settings import Settings
 from orbkeep_catalog.entries import Report
-from orbkeep_catalog.folder import DATABASE_FILE, database_place, database_url, furnish, load_registry
+from orbkeep_catalog.folder import DATABASE_FILE, database_place, database_url, furnish, load_registry, require_catalog
 from orbkeep_catalog.pipeline.records import Failure
 from orbkeep_catalog.pipeline.workers import Progress
 from orbkeep_catalog.store import drafts, queries, rulings
@@ -68,11 +68,7 @@ class Catalog(CatalogView):
     ) -> Self:
         """`settings` stand in for the folder's own. `progress` is told a stage's name, and how many of how many."""
         folder = Path(folder)
-        if not (folder / FILE_NAME).is_file():
-            raise OrbkeepError(
-                f"{folder.resolve()} holds no catalog ({FILE_NAME} is missing). "
-                "Make one with `orbkeep init DIR`, or name one with `orbkeep -C DIR`"
-            )
+        require_catalog(folder)
         registry = load_registry(folder, settings)
         catalog = cls(folder, registry, Database(database_place(folder, registry.settings)), progress)
         try:

@@ -8,6 +8,13 @@ from orbkeep import Orbit
 from orbkeep.model import Array, Status
 from orbkeep_catalog.pipeline.records import Failure
 
+EVENT_KINDS = (
+    *("found", "confirmed", "attached", "detached", "identified", "merged", "dissolved"),
+    *("manoeuvre", "manoeuvre-revised"),
+    *("lost", "recovered", "decayed", "doubt", "hint-mismatch"),
+    *("ruling", "undone", "new-arc", "withheld", "imported", "sensor-changed"),
+)
+
 
 @dataclass(frozen=True, slots=True)
 class OrbitFigures:

@@ -4,7 +4,9 @@ import json
 import logging
 import os
 import re
+import shlex
 import shutil
+from itertools import chain
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -25,6 +27,18 @@ _HEADING = """\
 ## `orbkeep plugins` shows them.
 
 """
+
+
+def require_catalog(folder: Path) -> None:
+    """A catalog just below or above is named, but never opened unasked, since opening runs its plugins."""
+    if (folder / FILE_NAME).is_file():
+        return
+    nearby = chain((file.parent for file in sorted(folder.glob(f"*/{FILE_NAME}"))), folder.resolve().parents)
+    # Unlike Path.is_file, this takes a folder that may not be entered for one without the file.
+    found = next((each for each in nearby if os.path.isfile(each / FILE_NAME)), None)  # noqa: PTH113
+    other = f"one that is near, as in `orbkeep -C {shlex.quote(str(found))}`" if found else "one with `orbkeep -C DIR`"
+    fault = f"holds no catalog ({FILE_NAME} is missing)" if folder.exists() else "does not exist"
+    raise OrbkeepError(f"{folder.resolve()} {fault}. Make a catalog with `orbkeep init DIR`, or name {other}")
 
 
 def load_registry(folder: Path, settings: Settings | None = None) -> Registry:

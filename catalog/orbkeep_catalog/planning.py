@@ -19,13 +19,15 @@ from orbkeep.model import Array
 from orbkeep.registry import Registry
 from orbkeep_catalog.pipeline.workers import Workers
 from orbkeep_catalog.view import CatalogView, Reference
-from orbkeep_catalog.visibility import Limits, Outlook, angles_deg, unit_rows
+from orbkeep_catalog.visibility import Limits, Outlook, angles_deg, dot_rows, unit_rows
 
 MOST_HOURS = 168
 _MOST_DAYS_AHEAD = 366
 # Objects that come this low cross the sky in minutes, and get the finer grid.
 _LOW_KM, _LOW_STEP_S, _HIGH_STEP_S = 3000.0, 60.0, 300.0
 _BATCH, _BATCHES_AT_ONCE = 32, 8
+# A first look at every so many times; and escape speed at the ground, with the site's own.
+_STRIDE, _FASTEST_KM_S = 7, 11.7
 
 
 @dataclass(frozen=True)
@@ -169,17 +171,32 @@ def _pointings(registry: Registry, batch: tuple[Sequence[SpaceObject], Sequence[
         low = classical(target.orbit.state).perigee_height_km < _LOW_KM
         outlook = fine if low or fine.sensor.lat_deg is None or not len(coarse.times_s) else coarse
         path = Trajectory(target.orbit, outlook.times_s[0], outlook.times_s[-1], registry.settings.forces, False)
-        positions_km = path.states(outlook.times_s)[:, :3]
+        positions_km = _positions_km(path, outlook)
         if (seen := outlook.sees(positions_km)).any():
             found.append(_pointing(target, path, outlook, *_best_window(outlook, positions_km, seen)))
     return found
 
 
+def _positions_km(path: Trajectory, outlook: Outlook) -> Array:
+    """NaN where a first look shows that the object is far out of a ground radar's range, as it mostly is."""
+    times_s = outlook.times_s
+    if outlook.sensor.kind != "radar" or outlook.sensor.lat_deg is None:
+        return path.states(times_s)[:, :3]
+    middles = np.minimum(np.arange(0, len(times_s), _STRIDE) + _STRIDE // 2, len(times_s) - 1)
+    lines_km = path.states(times_s[middles])[:, :3] - outlook.observer_states[middles, :3]
+    reach_km = outlook.limits.max_radar_range_km + _FASTEST_KM_S * (times_s[middles[0]] - times_s[0])
+    near = np.repeat(~(dot_rows(lines_km, lines_km) > reach_km**2), _STRIDE)[: len(times_s)]
+    positions_km = np.full((len(times_s), 3), nan)
+    if near.any():
+        positions_km[near] = path.states(times_s[near])[:, :3]
+    return positions_km
+
+
 def _best_window(outlook: Outlook, positions_km: Array, seen: Array) -> tuple[int, int, int]:
     """Indices of the first, best and last times of the window in which the object stands highest."""
-    observer_km = outlook.observer_states[:, :3]
-    heights = (unit_rows(positions_km - observer_km) * unit_rows(observer_km)).sum(axis=1)
-    in_view = np.flatnonzero(seen)
+    in_view, heights = np.flatnonzero(seen), np.empty(len(seen))
+    observer_km = outlook.observer_states[in_view, :3]
+    heights[in_view] = dot_rows(unit_rows(positions_km[in_view] - observer_km), unit_rows(observer_km))
     breaks = np.flatnonzero(np.diff(np.flatnonzero(outlook.working)[in_view]) > 1) + 1
     window = max(np.split(in_view, breaks), key=lambda each: (len(each) > 2, heights[each].max()))
     # At its very edge the object is about to set, or to enter the shadow.
@@ -192,8 +209,8 @@ def _pointing(target: SpaceObject, path: Trajectory, outlook: Outlook, first: in
     covariance, state = path.covariances(time_s)[0, :3, :3], path.states(time_s)[0]
     line_km = np.array(line_of_sight(tuple(observer[:3]), tuple(state[:3]), tuple(state[3:]))[0])
     range_km, outward = float(np.linalg.norm(line_km)), unit_rows(line_km)
-    east = unit_rows(np.cross((0.0, 0.0, 1.0), outward))
-    to_sky = np.array([east, np.cross(outward, east)]) / (range_km * ARCSEC)
+    x, y, z = outward
+    to_sky = np.array([(-y, x, 0.0), (-x * z, -y * z, x * x + y * y)]) / (hypot(x, y) * range_km * ARCSEC)
     (minor, major), axes = np.linalg.eigh(to_sky @ covariance @ to_sky.T)
     grounded = outlook.sensor.lat_deg is not None
     ra_deg, dec_deg = angles_deg(line_km)

@@ -31,7 +31,7 @@ def predict(objects: Sequence[SpaceObject], times_s: Array, workers: Workers) ->
     for warning in warnings[:_MOST_WARNINGS]:
         log.warning("%s", warning)
     if len(warnings) > _MOST_WARNINGS:
-        log.warning("%d more objects were skipped or cut short", len(warnings) - _MOST_WARNINGS)
+        log.warning("%d more objects were skipped, cut short or uncertain", len(warnings) - _MOST_WARNINGS)
     return [ephemeris for ephemeris, _ in results if ephemeris]
 
 
@@ -54,7 +54,15 @@ def _predict_one(each: SpaceObject, times_s: Array, forces: Forces) -> tuple[Eph
         if (reached := np.isfinite(states[:, 0])).any():
             ephemeris = Ephemeris(each.number, asked_s[reached], states[reached], covariances[reached])
     if ephemeris and len(ephemeris.times_s) == len(times_s):
-        return ephemeris, ""
+        return ephemeris, _vagueness(ephemeris)
     missed_s = np.setdiff1d(times_s, ephemeris.times_s if ephemeris else [])
     cause = "it has decayed" if near.all() else f"that is over {LONGEST_SPAN_DAYS // 2} days from its orbit's epoch"
     return ephemeris, f"Object {each.number} is skipped at {format_utc(missed_s[0], 0)}: {cause}"
+
+
+def _vagueness(ephemeris: Ephemeris) -> str:
+    variances_km2 = abs(ephemeris.covariances[:, :3, :3].trace(axis1=1, axis2=2))
+    vague_s = ephemeris.times_s[~(variances_km2 < (ephemeris.states[:, :3] ** 2).sum(axis=1))]
+    if not len(vague_s):
+        return ""
+    return f"Object {ephemeris.number} could be anywhere on its orbit at {format_utc(vague_s[0], 0)}"

@@ -141,7 +141,7 @@ class CatalogView:
         try:
             listed = [times] if isinstance(times, str) else times
             times_s = np.array([parse_utc(time) if isinstance(time, str) else time for time in listed], float)
-        except ValueError as error:
+        except (ValueError, OverflowError) as error:
             raise OrbkeepError(str(error)) from None
         if not np.isfinite(times_s).all():
             raise OrbkeepError("a time to predict for is not finite")

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from orbkeep.registry import Registry
 
 sys.path.append(str(Path(__file__).parents[2] / "tests"))
+from support import radar_passes
 from support.first_orbits import CAMERA, DRIFTING, LOW, RADAR, TRANSFER, observe, short_tracks
 
 
@@ -21,6 +22,9 @@ def main() -> None:
         "gauss": [observe(TRANSFER, [0, 3000, 6000])],
         "laplace": [observe(DRIFTING, [0, 1200, 2400])],
         "gibbs": [observe(LOW, np.linspace(-240, 240, 17), RADAR, rng)],
+        "draconic-period": radar_passes.observe(
+            radar_passes.ECCENTRIC, radar_passes.j2_path(radar_passes.ECCENTRIC), 1
+        ),
     }
     for name, tracks in cases.items():
         figure = Figure(figsize=(9, 4.2), layout="constrained")

@@ -131,3 +131,16 @@ def test_the_shadow_the_limb_and_the_sun_hide_objects():
 )
 def test_an_impossible_request_gets_a_reason(catalog, arguments, message):
     assert message in orbkeep(catalog.folder, "plan", *arguments, status=1).stderr
+
+
+@pytest.mark.parametrize("range_km", [1500, 3000, 20000])
+def test_a_radars_first_look_misses_no_pass(catalog, monkeypatch, range_km):
+    def windows():
+        request = Request("heath", limits=Limits(max_radar_range_km=range_km), max_error_deg=180)
+        return [
+            (each.target.number, each.start_s, each.time_s, each.end_s) for each in plan(catalog, request).pointings
+        ]
+
+    screened = windows()
+    monkeypatch.setattr("orbkeep_catalog.planning._STRIDE", 1)
+    assert screened == windows() != []

@@ -2,19 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from orbkeep import Decayed, Forces, NoOrbit, Orbit, Sensor, Track
-from orbkeep.astro.elements import classical, to_elements
 from orbkeep.astro.measurement import compare_all
 from orbkeep.astro.sightings import TIME, WEIGHT, sightings
 from orbkeep.astro.trajectory import Trajectory, propagate
-from orbkeep.estimation.design import track_abscissae
 from orbkeep.estimation.fitting import converge, fit_orbit, orbit_of
-from orbkeep.estimation.gauss_newton import CONVERGED, Arc, Solution, iterate
+from orbkeep.estimation.gauss_newton import Solution
 from orbkeep.model import Array
 from orbkeep_catalog.calibration.quantities import NOISES, PRIOR_SIGMAS, STARS, Key, changed
 

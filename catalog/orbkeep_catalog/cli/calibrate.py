@@ -21,7 +21,13 @@ _MOST_NAMED = 3
 @click.option("--apply", is_flag=True, help="Make the proposed changes, and fit the objects concerned again.")
 @click.option("--trust", "trusted", metavar="SENSOR", multiple=True, help="Take its clock and biases as right.")
 @click.option("--days", type=click.IntRange(1, 365), help="Use so many days of tracks; by default a fit's span.")
-@click.option("--objects", type=click.IntRange(1, 5000), default=MOST_OBJECTS, show_default=True, help="At most.")
+@click.option(
+    "--objects",
+    type=click.IntRange(1, 5000),
+    default=MOST_OBJECTS,
+    show_default=True,
+    help="Use at most so many objects.",
+)
 @format_option
 @worker_options
 def calibrate(apply: bool, trusted: tuple[str, ...], days: int | None, objects: int, form: str) -> None:

@@ -14,7 +14,7 @@ from orbkeep import OrbkeepError
 from orbkeep_catalog import Catalog
 from orbkeep_catalog.cli.context import open_catalog, show_progress, worker_options
 from orbkeep_catalog.cli.input_options import input_options
-from orbkeep_catalog.cli.output import Row, counted, print_json, print_line, print_rows
+from orbkeep_catalog.cli.output import Row, counted, print_json, print_line, print_rows, table_or_json_option
 from orbkeep_catalog.cli.summary import SET_ASIDE
 from orbkeep_catalog.comparison import ObjectDifference, differences, make_copies, trial_settings
 
@@ -36,7 +36,7 @@ _settings_file = click.Path(exists=True, dir_okay=False, path_type=Path)
     type=click.Path(file_okay=False, path_type=Path),
     help="Leave the two catalogs in DIR/a and DIR/b, to look at.",
 )
-@click.option("--format", "form", type=click.Choice(["table", "json"]), default="table")
+@table_or_json_option
 @input_options
 @worker_options
 @click.pass_context

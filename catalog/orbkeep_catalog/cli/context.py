@@ -21,16 +21,17 @@ def _remember(ctx: click.Context, parameter: click.Parameter, value: Any) -> Non
         ctx.meta[f"orbkeep.{parameter.name}"] = value
 
 
-def folder_option(command: CommandT) -> CommandT:
+def folder_option(command: CommandT, hidden: bool = False) -> CommandT:
     return click.option(
         "-C",
-        "folder",
+        "catalog_folder",
         type=click.Path(file_okay=False, path_type=Path),
         metavar="DIR",
+        hidden=hidden,
         is_eager=True,
         expose_value=False,
         callback=_remember,
-        help="The catalog's folder, by default the current one. Other paths stay relative to the current one.",
+        help="The catalog's folder, by default the current one. It does not affect other paths, and may come last.",
     )(command)
 
 
@@ -44,7 +45,7 @@ def worker_options(command: CommandT) -> CommandT:
 
 
 def catalog_folder(ctx: click.Context | None = None) -> Path:
-    return (ctx or click.get_current_context()).meta.get("orbkeep.folder", Path())
+    return (ctx or click.get_current_context()).meta.get("orbkeep.catalog_folder", Path())
 
 
 def load_registry(ctx: click.Context | None = None) -> "Registry":
@@ -52,6 +53,8 @@ def load_registry(ctx: click.Context | None = None) -> "Registry":
     from orbkeep_catalog import folder
 
     ctx = ctx or click.get_current_context()
+    if not catalog_folder(ctx).exists():
+        folder.require_catalog(catalog_folder(ctx))
     return folder.load_registry(catalog_folder(ctx), _settings(ctx))
 
 

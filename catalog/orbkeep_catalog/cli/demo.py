@@ -47,7 +47,7 @@ def demo(folder: Path | None, objects: int, seed: int) -> None:
     campaign = simulate(Scenario(mixture(objects, _SENSORS), _SENSORS, _NIGHTS, seed), show_progress())
     nights = write_campaign(campaign, folder / _SKY)
     Catalog.create(folder).close()
-    click.get_current_context().meta["orbkeep.folder"] = folder
+    click.get_current_context().meta["orbkeep.catalog_folder"] = folder
     catalog = open_catalog()
     catalog.import_sensors(folder / _SKY / "sensors.csv")
     for file in nights:

@@ -14,7 +14,7 @@ from orbkeep_catalog.cli.listings import (
     object_row,
     track_row,
 )
-from orbkeep_catalog.cli.output import Row, entry_row, print_json, print_line, print_rows, utc
+from orbkeep_catalog.cli.output import Row, entry_row, print_json, print_line, print_rows, table_or_json_option, utc
 from orbkeep_catalog.entries import OrbitEntry
 
 _ORBIT_COLUMNS = {
@@ -23,12 +23,10 @@ _ORBIT_COLUMNS = {
 }
 _LATEST = 12
 
-_format_option = click.option("--format", "form", type=click.Choice(["table", "json"]), default="table")
-
 
 @click.command()
 @click.argument("reference", metavar="OBJECT")
-@_format_option
+@table_or_json_option
 def show(reference: str, form: str) -> None:
     """Show an OBJECT, named by its number, name or designator: its orbit and the latest of its history.
 
@@ -68,7 +66,7 @@ def show(reference: str, form: str) -> None:
 
 @click.command()
 @click.argument("reference", metavar="TRACK")
-@_format_option
+@table_or_json_option
 def explain(reference: str, form: str) -> None:
     """Say why a TRACK went where it did, or nowhere, and what came second.
 

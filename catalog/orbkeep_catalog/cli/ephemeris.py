@@ -6,9 +6,10 @@ from math import sqrt
 import click
 
 from orbkeep import OrbkeepError
-from orbkeep.astro.time import format_utc, parse_utc
+from orbkeep.astro.time import format_utc
 from orbkeep_catalog.cli.context import open_catalog, worker_options
 from orbkeep_catalog.cli.output import Row, format_option, print_rows
+from orbkeep_catalog.cli.times import TIME
 from orbkeep_catalog.entries import Ephemeris
 from orbkeep_catalog.prediction import MOST_STATES
 
@@ -19,14 +20,14 @@ _COLUMNS = {"object": "", "time": "", **_STATE, **dict.fromkeys(_COVARIANCE), "s
 
 @click.command()
 @click.argument("objects", nargs=-1)
-@click.option(
-    "--at", "times", metavar="TIME", multiple=True, help="UTC; may be repeated. By default the catalog's now."
-)
-@click.option("--until", metavar="TIME", help="Go on from --at to this time.")
+@click.option("--at", "at_s", type=TIME, multiple=True, help="UTC; may be repeated. By default the catalog's now.")
+@click.option("--until", "until_s", type=TIME, help="Go on from --at to this time.")
 @click.option("--step-s", type=click.FloatRange(1e-3, 1e9), default=600.0, help="The step to --until, by default 600.")
 @format_option
 @worker_options
-def ephemeris(objects: tuple[str, ...], times: tuple[str, ...], until: str | None, step_s: float, form: str) -> None:
+def ephemeris(
+    objects: tuple[str, ...], at_s: tuple[float, ...], until_s: float | None, step_s: float, form: str
+) -> None:
     """Predict the GCRF states of OBJECTS, by default all. CSV and JSON have the position's covariance, in km².
 
     An object that has decayed by then is skipped with a warning.
@@ -36,18 +37,16 @@ def ephemeris(objects: tuple[str, ...], times: tuple[str, ...], until: str | Non
       orbkeep ephemeris --at 2026-03-04T21:30:00Z --format csv
       orbkeep ephemeris 300012 --at 2026-03-04 --until 2026-03-05 --step-s 3600
     """
-    try:
-        times_s, until_s = [parse_utc(time) for time in times], parse_utc(until) if until else None
-    except ValueError as error:
-        raise click.UsageError(str(error)) from None
-    catalog = open_catalog()
+    catalog, times_s = open_catalog(), list(at_s)
     if not times_s:
         if (now_s := catalog.now_s()) is None:
             raise OrbkeepError("the catalog has no observations, and so no time of its own. Give --at TIME")
         times_s = [now_s]
     if until_s is not None:
         if len(times_s) > 1 or not 0 <= (until_s - times_s[0]) / step_s <= MOST_STATES:
-            raise click.UsageError(f"--until needs one --at before it, and at most {MOST_STATES:,} steps")
+            raise click.UsageError(
+                f"--until must come after the one start, {format_utc(times_s[0], 0)}, by at most {MOST_STATES:,} steps"
+            )
         times_s = [times_s[0] + step * step_s for step in range(int((until_s - times_s[0] + 1e-6) / step_s) + 1)]
     print_rows(_rows(catalog.predict(times_s, objects or None)), _COLUMNS, form)
 

@@ -16,12 +16,14 @@ from typing import Any
 import click
 from click.shell_completion import CompletionItem
 
-from orbkeep_catalog.cli.context import load_registry
+from orbkeep_catalog.cli.context import folder_option, load_registry
 from orbkeep_catalog.cli.terminal import logging_to_stderr
 
 log = logging.getLogger("orbkeep")
 
 _INTERRUPTED = 130
+# Fair guesses at a name, which spelling would not lead to the real one.
+_MEANT = {"help": "--help", "calibrate": "sensors calibrate", "list": "objects", "predict": "ephemeris"}
 
 
 class LazyGroup(click.Group):
@@ -42,12 +44,16 @@ class LazyGroup(click.Group):
         if cmd_name not in self._lazy:
             return self.added_commands(ctx).get(cmd_name)
         module, function = self._lazy[cmd_name][0].split(":")
-        return getattr(import_module(f"{__package__}.{module}"), function)
+        command = getattr(import_module(f"{__package__}.{module}"), function)
+        if not any("-C" in parameter.opts for parameter in command.params):
+            folder_option(command, hidden=True)  # People put it after the command as often as before.
+        return command
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> tuple[Any, Any, list[str]]:
         if not ctx.resilient_parsing and not args[0].startswith("-") and not self.get_command(ctx, args[0]):
             (nearest,) = get_close_matches(args[0], self.list_commands(ctx), n=1, cutoff=0)
-            ctx.fail(f"unknown command {args[0]!r}; the nearest is {nearest!r}")
+            meant = nearest if ctx.parent else _MEANT.get(args[0], nearest)
+            ctx.fail(f"unknown command {args[0]!r}; the nearest is {meant!r}")
         return super().resolve_command(ctx, args)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
@@ -79,6 +85,8 @@ class MainGroup(LazyGroup):
         # Imports and bulk rows make many objects and little garbage, and none is worth collecting at exit.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        # A stream that the shell has closed is None.
+        sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")  # Not every code page has a σ.
         with logging_to_stderr():

@@ -18,6 +18,7 @@ from orbkeep_catalog.cli.context import catalog_folder, load_registry, open_cata
 from orbkeep_catalog.cli.input_options import input_options
 from orbkeep_catalog.cli.output import Row, counted, format_option
 from orbkeep_catalog.cli.roots import print_roots, root_row
+from orbkeep_catalog.cli.summary import SET_ASIDE
 from orbkeep_catalog.cli.terminal import printable
 from orbkeep_catalog.ingest import Loaded, read_sensors, read_tracks
 from orbkeep_catalog.pipeline.workers import Threads
@@ -26,7 +27,6 @@ log = logging.getLogger("orbkeep")
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _MOST_PLOTS = 8
-_PLUGIN_FAILED = 3
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,14 @@ class _Outcome:
 
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(allow_dash=True))
-@click.option("--sensors", "sensor_files", metavar="FILE", multiple=True, help="Sensors, beside any in the catalog.")
+@click.option(
+    "--sensors",
+    "sensor_files",
+    type=click.Path(),
+    metavar="FILE",
+    multiple=True,
+    help="Sensors, beside any in the catalog.",
+)
 @click.option("--method", metavar="NAME", default="auto", help="A plugin. By default the first that finds an orbit.")
 @click.option("--together", is_flag=True, help="Take all the tracks as one object.")
 @click.option("--track", "labels", metavar="LABEL", multiple=True, help="Only this track; may be repeated.")
@@ -84,7 +91,7 @@ def iod(
     if plot:
         _draw(outcomes, registry, plot)
     if any(isinstance(outcome.error, PluginFailed) for outcome in outcomes):
-        raise click.exceptions.Exit(_PLUGIN_FAILED)
+        raise click.exceptions.Exit(SET_ASIDE)
 
 
 def _sensors(files: Sequence[str], registry: Registry, encoding: str | None) -> dict[str, Sensor]:

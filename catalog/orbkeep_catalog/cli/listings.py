@@ -8,7 +8,7 @@ from orbkeep.model import Status
 from orbkeep_catalog.cli.context import open_catalog
 from orbkeep_catalog.cli.output import Row, entry_row, format_option, print_rows, utc
 from orbkeep_catalog.cli.summary import summary
-from orbkeep_catalog.entries import EventEntry, ObjectEntry, TrackEntry
+from orbkeep_catalog.entries import EVENT_KINDS, EventEntry, ObjectEntry, TrackEntry
 
 ELEMENT_COLUMNS = {"a_km": ".1f", "e": ".5f", "inclination_deg": ".3f", "node_deg": None, "period_s": None}
 OBJECT_COLUMNS = {
@@ -62,7 +62,12 @@ def tracks(of: str | None, sensor: str | None, update_id: int | None, uncorrelat
 @click.command()
 @_of_object
 @_of_update
-@click.option("--kind", help="Only events of this kind, such as found, merged or manoeuvre.")
+@click.option(
+    "--kind",
+    type=click.Choice(EVENT_KINDS),
+    metavar="KIND",
+    help="Only events of this kind, such as found, merged or manoeuvre.",
+)
 @format_option
 def events(of: str | None, update_id: int | None, kind: str | None, form: str) -> None:
     """List the decisions made. CSV and JSON have the evidence.

@@ -19,6 +19,9 @@ Row = Mapping[str, Any]
 format_option = click.option(
     "--format", "form", type=click.Choice(["table", "csv", "json"]), default="table", help="By default a table."
 )
+table_or_json_option = click.option(
+    "--format", "form", type=click.Choice(["table", "json"]), default="table", help="By default a table."
+)
 
 
 def print_rows(rows: Iterable[Row], columns: Mapping[str, str | None], form: str) -> None:

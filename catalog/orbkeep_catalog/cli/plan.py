@@ -7,10 +7,10 @@ from typing import Any
 
 import click
 
-from orbkeep.astro.time import parse_utc
 from orbkeep_catalog import planning
 from orbkeep_catalog.cli.context import open_catalog, worker_options
 from orbkeep_catalog.cli.output import Row, counted, entry_row, format_option, print_rows, utc
+from orbkeep_catalog.cli.times import TIME
 from orbkeep_catalog.visibility import Limits
 
 log = logging.getLogger("orbkeep")
@@ -39,20 +39,30 @@ def _number(name: str, low: float, high: float, default: float, text: str) -> An
 
 
 @click.command()
-@click.option("--sensor", required=True, help="Its name.")
-@click.option("--from", "start", metavar="TIME", help="UTC. By default the catalog's now.")
+@click.option("--sensor", metavar="NAME", required=True, help="Its name.")
+@click.option("--from", "start_s", type=TIME, help="UTC. By default the catalog's now.")
 @_number("--hours", 0.01, planning.MOST_HOURS, planning.Request.hours, "How far ahead to look.")
-@click.option("--count", type=click.IntRange(1), default=planning.Request.count, show_default=True, help="At most.")
+@click.option(
+    "--count",
+    type=click.IntRange(1),
+    default=planning.Request.count,
+    show_default=True,
+    help="List at most so many objects.",
+)
 @click.option("--platform", metavar="OBJECT", help="The object that carries a sensor in orbit.")
 @_number("--max-error-deg", 0, 180, planning.Request.max_error_deg, "Leave out objects less sure than this, at 1σ.")
 @_number("--max-rate-arcsec-s", 0, inf, inf, "Leave out objects faster than this against the stars.")
-@_number("--min-elevation-deg", 0, 90, Limits.min_elevation_deg, "For a sensor on the ground.")
-@_number("--max-sun-elevation-deg", -90, 90, Limits.max_sun_elevation_deg, "For a telescope.")
-@_number("--max-radar-range-km", 1, 1e6, Limits.max_radar_range_km, "For a radar.")
-@_number("--min-sun-angle-deg", 0, 180, Limits.min_sun_angle_deg, "For a camera in orbit.")
+@_number("--min-elevation-deg", 0, 90, Limits.min_elevation_deg, "The lowest that a sensor on the ground looks.")
+@_number(
+    "--max-sun-elevation-deg", -90, 90, Limits.max_sun_elevation_deg, "A telescope works when the Sun is below this."
+)
+@_number("--max-radar-range-km", 1, 1e6, Limits.max_radar_range_km, "The furthest that a radar sees.")
+@_number(
+    "--min-sun-angle-deg", 0, 180, Limits.min_sun_angle_deg, "The nearest to the Sun that a camera in orbit looks."
+)
 @format_option
 @worker_options
-def plan(start: str | None, form: str, **choices: Any) -> None:
+def plan(form: str, **choices: Any) -> None:
     """List the objects that most need observing and that a sensor can see, with times, pointing, rates and error.
 
     Provisional objects come first, then those whose position is least sure. Each has its best window, and its
@@ -63,12 +73,8 @@ def plan(start: str | None, form: str, **choices: Any) -> None:
       orbkeep plan --sensor ridge
       orbkeep plan --sensor ridge --from 2026-03-04T18:00Z --hours 12 --count 200 --format csv
     """
-    try:
-        start_s = parse_utc(start) if start else None
-    except ValueError as error:
-        raise click.UsageError(str(error)) from None
     limits = Limits(**{field.name: choices.pop(field.name) for field in fields(Limits)})
-    result = planning.plan(open_catalog(), planning.Request(start_s=start_s, limits=limits, **choices))
+    result = planning.plan(open_catalog(), planning.Request(limits=limits, **choices))
     print_rows((_row(each, brief=form == "table") for each in result.pointings), _COLUMNS, form)
     span = f"from {utc(result.start_s, 0)} to {utc(result.end_s, 0)}"
     log.info("%s to observe %s", counted(len(result.pointings), "object"), span)

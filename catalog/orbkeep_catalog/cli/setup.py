@@ -53,7 +53,7 @@ def backup(folder: Path) -> None:
 
 @click.command()
 def check() -> None:
-    """Verify the database, every reference in it, and every observation and orbit. Exits with 1 on a fault.
+    """Verify the settings, the database, its references, and every observation and orbit. Exits with 1 on a fault.
 
     \b
     Example:
@@ -62,4 +62,5 @@ def check() -> None:
     catalog = open_catalog()
     if faults := catalog.check():
         raise OrbkeepError("\n".join([f"the catalog has {counted(len(faults), 'fault')}:", *faults[:_MOST_FAULTS]]))
+    catalog.registry.check()
     print_line("The catalog is sound")

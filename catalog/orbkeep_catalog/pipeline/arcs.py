@@ -16,7 +16,7 @@ _WANTED_TRACKS = 10
 # Drag makes old tracks of a low orbit dear and nearly worthless.
 _USUAL_REVOLUTIONS, _MOST_REVOLUTIONS = 80, 400
 _LONGEST_SPAN_S = 150 * DAY_S
-_PRIOR_TRACKS = 6
+PRIOR_TRACKS = 6
 # With fewer tracks than this in reach, the previous orbit has to stand in for the older ones.
 _SELF_SUFFICIENT_TRACKS = 3
 
@@ -56,7 +56,7 @@ def prior_of(each: SpaceObject, tracks: Sequence[Track]) -> Orbit | None:
     first_s, imported = tracks[0].start_s, each.imported_orbit
     if len(tracks) < _SELF_SUFFICIENT_TRACKS and each.track_count and each.orbit.epoch_s < first_s:
         return each.orbit
-    if imported and len(tracks) < _PRIOR_TRACKS and (each.arc_start_s is None or imported.epoch_s >= each.arc_start_s):
+    if imported and len(tracks) < PRIOR_TRACKS and (each.arc_start_s is None or imported.epoch_s >= each.arc_start_s):
         return imported
     return None
 

@@ -37,7 +37,7 @@ class Proposal(NamedTuple):
 
 
 def detect(work: Workspace, seeds: Collection[int], refitted: Collection[int]) -> None:
-    """`seeds` are the ids of the free tracks that are new or newly set free; `refitted`, the objects with new orbits."""
+    """`seeds` are the ids of the tracks that are new or newly set free; `refitted`, the objects with new orbits."""
     incumbents = _incumbents(work, seeds)
     pool = Shared(in_time_order([*work.free.values(), *(track for held in incumbents for track in held.tracks)]))
     search = _Search(work, Ground(pool, work.log_strangers()), incumbents)
@@ -106,15 +106,13 @@ class _Search:
         origin = f"linked by {work.workers.registry.for_hook('linking')[linker].name}"
         proposals = []
         items = [(linker, pool, part) for part in batches(indices, _SEEDS_A_BATCH)]
-        for links, failures in work.workers.map("Linking", _link_batch, items):
-            work.changes.failures += failures
-            for link in links:
-                score = link.log_evidence - (len(link.tracks) - 1) * self._ground.log_strangers
-                if score > _LEAST_SCORE:
-                    tracks = tuple(pool[index] for index in sorted(set(link.tracks)))
-                    proposals.append(
-                        Proposal(score, frozenset(track.id for track in tracks), Start(tracks, origin, link.guess))
-                    )
+        for link in work.gather("Linking", _link_batch, items):
+            score = link.log_evidence - (len(link.tracks) - 1) * self._ground.log_strangers
+            if score > _LEAST_SCORE:
+                tracks = tuple(pool[index] for index in sorted(set(link.tracks)))
+                proposals.append(
+                    Proposal(score, frozenset(track.id for track in tracks), Start(tracks, origin, link.guess))
+                )
         return sorted(proposals, key=lambda each: (-each.score, sorted(each.ids)))
 
     def pursue(self, proposals: list[Proposal]) -> None:
@@ -150,21 +148,17 @@ class _Search:
     def _grow(self, starts: Sequence[Start]) -> None:
         touched = set()
         items = [(self._ground, part) for part in batches(starts, _STARTS_A_BATCH)]
-        for grown, failures in self._work.workers.map("Growing", grow_batch, items):
-            self._work.changes.failures += failures
-            for each in grown:
-                twins = (
-                    other
-                    for other in self._touching[min(each.ids)]
-                    if (other.ids, other.anchor) == (each.ids, each.anchor)
-                )
-                if any(same_orbit(each.solved, other.solved) and other.score > each.score - 1 for other in twins):
-                    continue
-                self.hypotheses.append(each)
-                for id in each.ids:
-                    self._touching[id].append(each)
-                    self._worth[id] = max(self._worth[id], each.score / len(each.ids))
-                    touched.add(self._owner.get(id))
+        for each in self._work.gather("Growing", grow_batch, items):
+            twins = (
+                other for other in self._touching[min(each.ids)] if (other.ids, other.anchor) == (each.ids, each.anchor)
+            )
+            if any(same_orbit(each.solved, other.solved) and other.score > each.score - 1 for other in twins):
+                continue
+            self.hypotheses.append(each)
+            for id in each.ids:
+                self._touching[id].append(each)
+                self._worth[id] = max(self._worth[id], each.score / len(each.ids))
+                touched.add(self._owner.get(id))
         if unheard := sorted(number for number in touched if number is not None and number not in self.challenged):
             self.defend(unheard)
 

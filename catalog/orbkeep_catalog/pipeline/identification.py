@@ -2,22 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from math import exp, hypot, isnan, log
+from math import exp, log
 
-from orbkeep import SpaceObject
-from orbkeep.astro.time import format_utc
-from orbkeep.estimation.stack import Shared
-from orbkeep.registry import Registry
-from orbkeep_catalog.pipeline import methods
 from orbkeep_catalog.pipeline.arcs import Held
-from orbkeep_catalog.pipeline.joining import Claim, Union, unite_batch
-from orbkeep_catalog.pipeline.methods import batches, isolating
-from orbkeep_catalog.pipeline.records import Failure, Verdict
+from orbkeep_catalog.pipeline.claims import YOUNG_TRACKS, Claim, find_claims
+from orbkeep_catalog.pipeline.joining import Union, unite_batch
+from orbkeep_catalog.pipeline.manoeuvres import announce
+from orbkeep_catalog.pipeline.methods import batches
+from orbkeep_catalog.pipeline.records import Verdict
 from orbkeep_catalog.pipeline.workspace import Workspace
 
-_NEW_A_BATCH = 64
-# An object of our own finding is looked for in the catalog until it has this many tracks.
-_YOUNG_TRACKS = 30
 _FEWEST_DISCOVERIES = 3
 
 
@@ -26,16 +20,11 @@ def identify(work: Workspace, numbers: Sequence[int]) -> bool:
     young = [
         each
         for number in numbers
-        if not (each := work.objects[number]).imported_orbit and each.track_count < _YOUNG_TRACKS
+        if not (each := work.objects[number]).imported_orbit and each.track_count < YOUNG_TRACKS
     ]
     # A new orbit that is no known object is a discovery, and the unconfirmed show how common those are at present.
     strangers = log(max(sum(each.status == "provisional" for each in young), _FEWEST_DISCOVERIES))
-    known, claims = Shared(work.objects.values()), []
-    for found, failures in work.workers.map(
-        "Identifying", _claims_batch, [(part, known) for part in batches(young, _NEW_A_BATCH)]
-    ):
-        work.changes.failures += failures
-        claims += [claim for claim in found if _is_allowed(work, claim)]
+    claims = [claim for claim in find_claims(work, young, list(work.objects.values())) if _is_allowed(work, claim)]
     numbers_held = sorted({number for claim in claims for number in claim[:2]})
     held = dict(zip(numbers_held, work.held(numbers_held), strict=True))
     items = [
@@ -43,25 +32,8 @@ def identify(work: Workspace, numbers: Sequence[int]) -> bool:
         for claim in _best_of_pairs(claims)
         if claim.log_odds > strangers - work.margin
     ]
-    unions: list[Union] = []
-    for results, failures in work.workers.map("Identifying", unite_batch, batches(items, 8)):
-        work.changes.failures += failures
-        unions += [union for union in results if union]
+    unions = [union for union in work.gather("Identifying", unite_batch, batches(items, 8)) if union]
     return _decide(work, unions, held, strangers)
-
-
-def _claims_batch(
-    registry: Registry, item: tuple[Sequence[SpaceObject], Shared[SpaceObject]]
-) -> tuple[list[Claim], list[Failure]]:
-    young, known = item
-
-    def claims(some: Sequence[SpaceObject]) -> list[Claim]:
-        return [
-            Claim(some[each.new].number, known[each.known].number, each.log_odds, each.manoeuvre, plugin)
-            for each, plugin in methods.identify(registry, some, known)
-        ]
-
-    return isolating(claims, young, lambda each: f"object {each.number}")
 
 
 def _is_allowed(work: Workspace, claim: Claim) -> bool:
@@ -139,18 +111,5 @@ def _join(work: Workspace, union: Union, held: dict[int, Held], strangers: float
     work.record(
         "merged" if absorbed else "identified", number, gone.tracks, summary, log_odds=log_odds, absorbed=absorbed
     )
-    if burn := union.manoeuvre:
-        size_m_s = hypot(*burn.delta_v_m_s)
-        earliest, latest = format_utc(burn.earliest_s, 0), format_utc(burn.latest_s, 0)
-        doubt = "" if isnan(burn.sigma_m_s) else f" ± {burn.sigma_m_s:.2f}"
-        work.record(
-            "manoeuvre",
-            number,
-            (),
-            f"manoeuvred by {size_m_s:.2f}{doubt} m/s between {earliest} and {latest}",
-            earliest=earliest,
-            latest=latest,
-            delta_v_m_s=round(size_m_s, 4),
-            sigma_m_s=round(burn.sigma_m_s, 4),
-            radial_along_normal_m_s=[round(float(part), 4) for part in burn.delta_v_m_s],
-        )
+    if union.manoeuvre:
+        announce(work, "manoeuvre", number, union.manoeuvre)

@@ -7,23 +7,14 @@ from typing import NamedTuple
 
 from orbkeep import Manoeuvre, SpaceObject, Track
 from orbkeep.registry import Registry
-from orbkeep_catalog.pipeline import methods
 from orbkeep_catalog.pipeline.arcs import Held, fit_object, in_time_order, on_current_arc
+from orbkeep_catalog.pipeline.claims import Claim
+from orbkeep_catalog.pipeline.manoeuvres import between
 from orbkeep_catalog.pipeline.methods import Solved, isolating
 from orbkeep_catalog.pipeline.records import Failure
 
 # Near a small burn either orbit may have taken this many of the other's tracks.
 _MOST_MISPLACED = 3
-
-
-class Claim(NamedTuple):
-    """An identity, between two objects' numbers."""
-
-    new: int
-    known: int
-    log_odds: float
-    manoeuvre: Manoeuvre | None
-    plugin: str
 
 
 class Union(NamedTuple):
@@ -69,7 +60,10 @@ def _unite(registry: Registry, claim: Claim, new: Held, known: Held) -> Union | 
     _, before, after = max(partings, key=lambda parting: parting.log_evidence)
     if late.object.arc_start_s is not None:
         return Union(claim, after, late.object.arc_start_s)
-    return Union(claim, after, after.tracks[0].start_s, _manoeuvre(registry, early.object, before, after))
+    old = before.fit.orbit if before else early.object.imported_orbit or early.object.orbit
+    return Union(
+        claim, after, after.tracks[0].start_s, between(registry, old, after.fit.orbit, after.tracks[0].start_s)
+    )
 
 
 def _first_tracks(late: Held, both: Sequence[Track]) -> Sequence[Track]:
@@ -82,7 +76,7 @@ def _first_tracks(late: Held, both: Sequence[Track]) -> Sequence[Track]:
 
 
 def _part(registry: Registry, early: Held, late: Held, both: Sequence[Track], first: Track) -> _Parting | None:
-    """Every track from the first on must fit the later orbit, and those before it the earlier, or these are two objects."""
+    """Tracks from the first on must fit the later orbit, and those before it the earlier, or these are two objects."""
     after = fit_object(registry, SpaceObject(0, late.object.orbit, arc_start_s=first.start_s), both)
     if not after or not after.credible:
         return None
@@ -91,10 +85,3 @@ def _part(registry: Registry, early: Held, late: Held, both: Sequence[Track], fi
     if before and before.credible:
         return _Parting(after.fit.log_evidence + before.fit.log_evidence, before, after)
     return None if set(older) & set(late.tracks) else _Parting(after.fit.log_evidence, None, after)
-
-
-def _manoeuvre(registry: Registry, early: SpaceObject, before: Solved | None, after: Solved) -> Manoeuvre | None:
-    """Asked again of the two clean arcs. A new arc is no manoeuvre if coasting explains it as well."""
-    old = before.fit.orbit if before else early.imported_orbit or early.orbit
-    found = methods.identify(registry, [SpaceObject(1, after.fit.orbit, "provisional")], [SpaceObject(2, old)])
-    return max((each for each, _ in found), key=lambda each: each.log_odds).manoeuvre if found else None

@@ -52,9 +52,8 @@ def _accepted(work: Workspace, winners: Sequence[Winner]) -> list[tuple[Hypothes
             prior = work.objects[hypothesis.anchor].imported_orbit if hypothesis.anchor else None
             partial.append((hypothesis, tracks, prior))
     items = [(index, each.solved.fit.orbit, tracks, prior) for index, (each, tracks, prior) in enumerate(partial)]
-    for results, failures in work.workers.map("Fitting", _refit_batch, batches(items, 16)):
-        work.changes.failures += failures
-        accepted += [(partial[index][0], solved) for index, solved in results if solved and solved.credible]
+    results = work.gather("Fitting", _refit_batch, batches(items, 16))
+    accepted += [(partial[index][0], solved) for index, solved in results if solved and solved.credible]
     return sorted(accepted, key=lambda pair: (pair[1].tracks[0].start_s, pair[1].tracks[0].id))
 
 

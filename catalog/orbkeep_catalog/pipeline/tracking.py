@@ -9,7 +9,7 @@ from orbkeep import Orbit, Track
 from orbkeep.estimation.stack import Shared
 from orbkeep.registry import Registry
 from orbkeep_catalog.pipeline import methods
-from orbkeep_catalog.pipeline.arcs import Held, fit_object
+from orbkeep_catalog.pipeline.arcs import Held, fit_object, fitted_tracks
 from orbkeep_catalog.pipeline.assignment import probabilities
 from orbkeep_catalog.pipeline.methods import Solved, batches, isolating
 from orbkeep_catalog.pipeline.records import Failure, Verdict
@@ -32,7 +32,7 @@ class Attached(NamedTuple):
 
 
 def track(work: Workspace, tracks: Sequence[Track], numbers: Sequence[int] | None = None) -> None:
-    """Offer free tracks to every object that is still in orbit: with `numbers`, only those that one of these matches."""
+    """Offer free tracks to every object still in orbit: with `numbers`, only those that one of these matches."""
     if numbers is not None:
         wanted = {id for id, _, _ in _matches(work, Shared(tracks), numbers)}
         tracks = [each for each in tracks if each.id in wanted]
@@ -43,15 +43,13 @@ def track(work: Workspace, tracks: Sequence[Track], numbers: Sequence[int] | Non
     for _ in range(_MOST_ROUNDS):
         strangers = work.log_strangers()
         for id, number, log_odds in _matches(work, pool, stale):
-            if number not in refused[id] and (id, number) not in work.rulings.barred:
+            if number not in refused[id] and _may_take(work, number, by_id[id]):
                 candidates[id][number] = log_odds + _HINT_LOG_ODDS * _is_hinted(work, by_id[id], number)
         odds = {id: {number: value - strangers for number, value in row.items()} for id, row in candidates.items()}
         offers = _sure_offers(work, odds, by_id)
         items = list(zip(work.held(offers), offers.values(), strict=True))
-        stale = []
-        for results, failures in work.workers.map("Fitting", _attach_batch, batches(items, _FITS_A_BATCH)):
-            work.changes.failures += failures
-            stale += [result.number for result in results if _apply(work, result, odds)]
+        results = work.gather("Fitting", _attach_batch, batches(items, _FITS_A_BATCH))
+        stale = [result.number for result in results if _apply(work, result, odds)]
         for number, offered in offers.items():
             for each in offered:
                 refused[each.id].append(number)
@@ -68,19 +66,19 @@ def track(work: Workspace, tracks: Sequence[Track], numbers: Sequence[int] | Non
         _explain(work, each, candidates.get(each.id, {}), refused[each.id], work.log_strangers())
 
 
+def _may_take(work: Workspace, number: int, each: Track) -> bool:
+    """The orbit says nothing of the time before its arc."""
+    arc_start_s = work.objects[number].arc_start_s
+    return (each.id, number) not in work.rulings.barred and (arc_start_s is None or each.start_s >= arc_start_s)
+
+
 def _is_hinted(work: Workspace, each: Track, number: int) -> bool:
     return each.object_hint is not None and each.object_hint == str(work.objects[number].norad_id or number)
 
 
 def _matches(work: Workspace, pool: Shared[Track], numbers: Sequence[int]) -> list[tuple[int, int, float]]:
     orbits = [(number, work.objects[number].orbit) for number in numbers] if pool else []
-    found = []
-    for matches, failures in work.workers.map(
-        "Associating", _associate_batch, [(pool, part) for part in batches(orbits, _ORBITS_A_BATCH)]
-    ):
-        work.changes.failures += failures
-        found += matches
-    return found
+    return work.gather("Associating", _associate_batch, [(pool, part) for part in batches(orbits, _ORBITS_A_BATCH)])
 
 
 def _associate_batch(
@@ -120,10 +118,13 @@ def _attach_batch(
 def _attach(registry: Registry, held: Held, offered: list[Track]) -> Attached:
     """All the tracks at once, which nearly always holds; else one by one."""
     each = held.object
-    solved = fit_object(registry, each, (*held.tracks, *offered))
+    covered = fitted_tracks(each, (*held.tracks, *offered), registry.settings.update.fit_span_days)
+    offered = [track for track in offered if track in covered or _fits_alone(registry, each.orbit, track)]
+    solved = fit_object(registry, each, (*held.tracks, *offered)) if offered else None
     if solved and solved.credible:
         return Attached(each.number, solved, offered, [])
-    best, kept, taken, evicted, refusals = None, list(held.tracks), [], [], 0
+    best: Solved | None = None
+    kept, taken, evicted, refusals = list(held.tracks), list[Track](), list[Track](), 0
     for track in offered:
         guess = best.fit.orbit if best else None
         trial = solved if len(offered) == 1 else fit_object(registry, each, (*kept, track), guess)
@@ -140,8 +141,14 @@ def _attach(registry: Registry, held: Held, offered: list[Track]) -> Attached:
     return Attached(each.number, best, taken, evicted)
 
 
+def _fits_alone(registry: Registry, orbit: Orbit, late: Track) -> bool:
+    """For a track that is too old for the object's fit to test it."""
+    solved = methods.refine(registry, orbit, [late], orbit)
+    return solved is not None and solved.credible
+
+
 def _swap(registry: Registry, held: Held, kept: list[Track], new: Track, trial: Solved) -> tuple[Solved, Track] | None:
-    """If an old track fits worse than the new one, and the orbit is clearly likelier without it, it was the wrong link."""
+    """An old track was a wrong link if it fits worse than the new one and the orbit is clearly likelier without it."""
     _, worst = max(zip(trial.fit.residuals, trial.tracks, strict=True), key=lambda pair: pair[0].misfit_sigma)
     if worst is new or worst.id in held.pinned or len(kept) < 3:
         return None
@@ -189,7 +196,8 @@ def _explain(
     if len(likely) > 1:
         reason = f"it could be {' or '.join(likely)}, so it waits"
     elif likely:
-        reason = f"it is likely {likely[0]}, but the odds of {exp(min(ranked[0][1], 20)):.0f} to 1 are too short, so it waits"
+        odds = exp(min(ranked[0][1], 20))
+        reason = f"it is likely {likely[0]}, but the odds of {odds:.0f} to 1 are too short, so it waits"
     elif refused:
         reason = f"it lies near {', '.join(map(str, refused))}, but no credible orbit takes it in"
     else:

@@ -10,8 +10,10 @@ from orbkeep.estimation.stack import stack
 from orbkeep.registry import Registry
 from orbkeep_catalog.pipeline import tracking
 from orbkeep_catalog.pipeline.arcs import Held, fit_object, in_time_order
+from orbkeep_catalog.pipeline.audit import audit
 from orbkeep_catalog.pipeline.detection import detect
 from orbkeep_catalog.pipeline.identification import identify
+from orbkeep_catalog.pipeline.manoeuvres import revise_manoeuvres
 from orbkeep_catalog.pipeline.methods import Solved, batches, isolating
 from orbkeep_catalog.pipeline.records import Changes, Failure, Records
 from orbkeep_catalog.pipeline.standing import review_statuses, review_tracks
@@ -36,6 +38,7 @@ def maintain(records: Records, new_tracks: Sequence[Track], workers: Workers) ->
         )
         work.open_night(night, [track for track in older if track.id not in owners])
         _work_night(work, night)
+    revise_manoeuvres(work)
     review_statuses(work)
     review_tracks(work, fresh)
     return work.changes
@@ -69,6 +72,7 @@ def _work_night(work: Workspace, night: Sequence[Track]) -> None:
     waiting, before = set(work.free) - {track.id for track in night}, dict(work.solved)
     tracking.track(work, recent())
     detect(work, work.free.keys() - waiting, _refitted(work, before))
+    audit(work, _refitted(work, before))
     for _ in range(_MOST_JOINS):
         changed, before = _refitted(work, before), dict(work.solved)
         if not identify(work, changed):
@@ -95,20 +99,18 @@ def _prepare_batch(registry: Registry, tracks: Sequence[Track]) -> Sequence[Trac
 
 def _refit(work: Workspace, numbers: Sequence[int]) -> None:
     held = {each.object.number: each for each in work.held([number for number in numbers if number in work.objects])}
-    for results, failures in work.workers.map("Fitting", _refit_batch, batches(list(held.values()), 16)):
-        work.changes.failures += failures
-        for number, solved in results:
-            each, tracks, _ = held[number]
-            too_few = len(tracks) < 2 and not each.imported_orbit and not (tracks and solved and _is_long(tracks[0]))
-            if too_few:
-                work.dissolve(number, "too few tracks are left to fix an orbit")
-            elif not tracks:
-                work.revert(number)
-            elif solved:
-                work.adopt(number, solved)
-            if tracks and not too_few and not (solved and solved.credible):
-                cause = solved.fit.objection if solved else "no orbit fits its tracks, so it keeps the one it had"
-                logging.getLogger("orbkeep").warning("Object %d: %s", number, cause)
+    for number, solved in work.gather("Fitting", _refit_batch, batches(list(held.values()), 16)):
+        each, tracks, _ = held[number]
+        too_few = len(tracks) < 2 and not each.imported_orbit and not (tracks and solved and _is_long(tracks[0]))
+        if too_few:
+            work.dissolve(number, "too few tracks are left to fix an orbit")
+        elif not tracks:
+            work.revert(number)
+        elif solved:
+            work.adopt(number, solved)
+        if tracks and not too_few and not (solved and solved.credible):
+            cause = solved.fit.objection if solved else "no orbit fits its tracks, so it keeps the one it had"
+            logging.getLogger("orbkeep").warning("Object %d: %s", number, cause)
 
 
 def _is_long(track: Track) -> bool:

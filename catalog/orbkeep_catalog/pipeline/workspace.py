@@ -1,6 +1,6 @@
 """The catalog as an update sees it while it works. Every change passes through here, and so into the Changes."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from math import isnan, log, nan
 from typing import Any
@@ -9,10 +9,11 @@ import numpy as np
 
 from orbkeep import Event, Orbit, SpaceObject, Track
 from orbkeep.astro.elements import period_s
+from orbkeep.registry import Registry
 from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, Held, in_time_order
 from orbkeep_catalog.pipeline.methods import Solved
-from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Records, Verdict
-from orbkeep_catalog.pipeline.workers import Workers
+from orbkeep_catalog.pipeline.records import Changes, Failure, OrbitVersion, Records, Verdict
+from orbkeep_catalog.pipeline.workers import ItemT, ResultT, Workers
 
 _FEWEST_STRANGERS = 20
 
@@ -37,6 +38,19 @@ class Workspace:
     def log_strangers(self) -> float:
         """The log of how many uncatalogued objects a track could be from. Each free track could be one."""
         return log(max(len(self.free), _FEWEST_STRANGERS))
+
+    def gather(
+        self,
+        stage: str,
+        function: Callable[[Registry, ItemT], tuple[list[ResultT], list[Failure]]],
+        items: Sequence[ItemT],
+    ) -> list[ResultT]:
+        """The results of all batches, from the workers. What plugins failed on is noted."""
+        results = []
+        for found, failures in self.workers.map(stage, function, items):
+            results += found
+            self.changes.failures += failures
+        return results
 
     def open_night(self, night: Iterable[Track], archive: Iterable[Track]) -> None:
         """Bring a night's tracks into play, and the stored archive around it, less what this update has placed."""

@@ -1,9 +1,12 @@
-"""Orbits, points and lists of ids as little-endian bytes."""
+"""Orbits, points and lists of ids as little-endian bytes. Released catalogs hold these, so a change needs a migration.
+
+An orbit is _SHAPES, then doubles: _SCALARS, the state, the covariance by rows, _SGP4, and the force history by rows.
+A point is a double for each of _POINT_FIELDS. An id is a signed integer of 64 bits.
+"""
 
 import struct
 from collections.abc import Sequence
-from dataclasses import fields
-from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +14,30 @@ from orbkeep import Orbit, Sgp4Elements
 from orbkeep.model import POINT, Array
 
 _SCALARS = ("epoch_s", "radiation_area_to_mass_m2_kg", "drag_area_to_mass_m2_kg", "unmodelled_km_s2", "history_step_s")
-_SGP4_VALUES = attrgetter(*(each.name for each in fields(Sgp4Elements)))
+_SGP4 = (
+    "mean_motion_rev_day",
+    "eccentricity",
+    "inclination_deg",
+    "node_deg",
+    "perigee_deg",
+    "mean_anomaly_deg",
+    "bstar",
+)
 # The covariance's side, the count of SGP4 elements, and the force history's rows and columns. 0 means none.
 _SHAPES = struct.Struct("<4H")
+_POINT_FIELDS = (
+    *("time_s", "ra_deg", "dec_deg", "az_deg", "el_deg", "range_km", "range_rate_km_s", "mag"),
+    *("observer_x_km", "observer_y_km", "observer_z_km"),
+    *("ra_az_sigma_arcsec", "dec_el_sigma_arcsec", "range_sigma_m", "range_rate_sigma_m_s"),
+)
+_STORED_POINT = np.dtype([(name, "<f8") for name in _POINT_FIELDS])
 
 
 def encode_orbit(orbit: Orbit) -> bytes:
     """Raises ValueError for a number that is not finite."""
     covariance = np.empty((0, 0)) if orbit.covariance is None else orbit.covariance
     history = np.empty((0, 0)) if orbit.force_history is None else orbit.force_history
-    sgp4 = _SGP4_VALUES(orbit.sgp4) if orbit.sgp4 else ()
+    sgp4 = [getattr(orbit.sgp4, name) for name in _SGP4] if orbit.sgp4 else []
     scalars = [getattr(orbit, name) for name in _SCALARS]
     values = np.concatenate([scalars, orbit.state, covariance.ravel(), sgp4, history.ravel()], dtype="<f8")
     if not np.isfinite(values).all():
@@ -38,15 +55,28 @@ def decode_orbit(blob: bytes) -> Orbit:
     return Orbit(
         state=values[state_at:covariance_at],
         covariance=values[covariance_at:sgp4_at].reshape(side, side) if side else None,
-        sgp4=Sgp4Elements(*values[sgp4_at:history_at].tolist()) if sgp4_count else None,
+        sgp4=Sgp4Elements(**_named(_SGP4, values[sgp4_at:history_at])) if sgp4_count else None,
         force_history=values[history_at:].reshape(rows, columns) if columns else None,
-        **dict(zip(_SCALARS, values[:state_at].tolist(), strict=True)),
+        **_named(_SCALARS, values[:state_at]),
     )
+
+
+def _named(names: Sequence[str], values: Array) -> dict[str, Any]:
+    return dict(zip(names, values.tolist(), strict=True))
+
+
+def encode_points(points: Array) -> bytes:
+    return _as_type(points, _STORED_POINT).tobytes()
 
 
 def decode_points(blob: bytes) -> Array:
     # Writable, since numba would compile each kernel a second time for read-only arrays.
-    return np.ndarray(len(blob) // POINT.itemsize, POINT, bytearray(blob))
+    return _as_type(np.ndarray(len(blob) // _STORED_POINT.itemsize, _STORED_POINT, bytearray(blob)), POINT)
+
+
+def _as_type(points: Array, layout: np.dtype) -> Array:
+    """By the names of the fields, where numpy would go by their order."""
+    return points if points.dtype == layout else points[list(layout.names or ())].astype(layout)
 
 
 def encode_ids(ids: Sequence[int]) -> bytes:

@@ -13,6 +13,7 @@ from orbkeep.errors import unknown
 from orbkeep.model import POINT, Array
 from orbkeep_catalog.ingest.tracks import LABEL_GAP_S
 from orbkeep_catalog.store.bulk import batches, insert_rows, next_id, update_rows
+from orbkeep_catalog.store.codec import encode_points
 from orbkeep_catalog.store.loading import load_sensors, load_tracks
 from orbkeep_catalog.store.repeats import repeated_points
 from orbkeep_catalog.store.tables import POINTS, TRACKS
@@ -131,5 +132,5 @@ def _new_row(track: Track, update_id: int) -> dict[str, object]:
 
 
 def _points_row(track: Track) -> dict[str, object]:
-    blob = track.points.tobytes()
+    blob = encode_points(track.points)
     return {"points": blob, "checksum": crc32(blob)}

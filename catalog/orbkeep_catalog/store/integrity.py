@@ -59,11 +59,18 @@ def _bad_points(connection: Connection) -> Iterator[str]:
 def _bad_orbits(connection: Connection) -> Iterator[str]:
     query = select(*ORBITS.c["object_number", "version", "epoch_s", "orbit"]).execution_options(**_STREAM)
     for number, version, epoch_s, blob in connection.execute(query):
-        try:
-            orbit = decode_orbit(blob)
-            sound = encode_orbit(orbit) == blob and orbit.epoch_s == epoch_s
-            sound &= orbit.covariance is None or bool((np.diag(orbit.covariance) >= 0).all())
-        except (ValueError, TypeError, struct.error):
-            sound = False
-        if not sound:
+        if _epoch_if_sound_s(blob) != epoch_s:
             yield f"version {version} of the orbit of object {number} is damaged"
+    imported = select(*OBJECTS.c["number", "imported_orbit"]).where(OBJECTS.c.imported_orbit.is_not(None))
+    for number, blob in connection.execute(imported.execution_options(**_STREAM)):
+        if _epoch_if_sound_s(blob) is None:
+            yield f"the imported orbit of object {number} is damaged"
+
+
+def _epoch_if_sound_s(blob: bytes) -> float | None:
+    try:
+        orbit = decode_orbit(blob)
+        sound = encode_orbit(orbit) == blob and (orbit.covariance is None or (np.diag(orbit.covariance) >= 0).all())
+    except (ValueError, TypeError, struct.error):
+        return None
+    return orbit.epoch_s if sound else None

@@ -126,7 +126,7 @@ class TrackRow(_Row, table=True):
 
 
 class PointsRow(_Row, table=True):
-    """A track's observations, as an array of `orbkeep.model.POINT`. Kept apart, so that a refit rewrites none."""
+    """A track's observations, as `codec` packs them. Kept apart, so that a refit rewrites none."""
 
     __tablename__ = "points"
 

@@ -54,25 +54,30 @@ def identify(
             # Two objects seen on one night are two, unless a settled one has just given way to a fresh one.
             just_now = gap_days > 0 and known[other].status != "provisional" and each.track_count <= _FRESH_TRACKS
             if (just_now or abs(gap_days) > _NIGHT_DAYS) and abs(gap_days) < settings.longest_gap_days:
-                log_odds, burn = _compare(each.orbit, orbit, forces, settings)
+                log_odds, burn = _compare(each.orbit, orbit, each.arc_start_s, forces, settings)
                 if burn and log_odds > 0 and hypot(*burn.delta_v_m_s) <= settings.largest_delta_v_m_s:
                     identities.append(Identity(index, other, log_odds, burn))
     return identities
 
 
-def _compare(new: Orbit, known: Orbit, forces: Forces, settings: Settings) -> tuple[float, Manoeuvre | None]:
+def _compare(
+    new: Orbit, known: Orbit, arc_start_s: float | None, forces: Forces, settings: Settings
+) -> tuple[float, Manoeuvre | None]:
     before, after = sorted((known, new), key=lambda orbit: orbit.epoch_s)
     shape = classical(before.state)
     start_s = before.epoch_s - (0 if before.sgp4 else min(_OVERLAP_S, 2 * shape.period_s))
-    count = int(min(_TIMES_A_REVOLUTION * (after.epoch_s - start_s) / shape.period_s + 2, _MOST_TIMES))
-    times_s, step_s = np.linspace(start_s, after.epoch_s, count, retstep=True)
+    end_s = after.epoch_s
+    if after is new and arc_start_s is not None:
+        end_s = min(end_s, max(arc_start_s, before.epoch_s) + shape.period_s / 24)
+    count = int(min(_TIMES_A_REVOLUTION * (end_s - start_s) / shape.period_s + 2, _MOST_TIMES))
+    times_s, step_s = np.linspace(start_s, end_s, count, retstep=True)
     early, late = gaussians(before, times_s, forces), gaussians(after, times_s, forces)
     total, results = _scan(early, late, float(step_s))
     if total == -inf:
         return total, None
     stationed = abs(shape.period_s * EARTH_RATE_RAD_S / (2 * np.pi) - 1) < 1e-3 and shape.e < 0.003
     chance = 1 - exp(
-        -(settings.stationed_per_day if stationed else settings.others_per_day) * (after.epoch_s - start_s) / DAY_S
+        -(settings.stationed_per_day if stationed else settings.others_per_day) * (end_s - start_s) / DAY_S
     )
     best = int(results[:, 0].argmax())
     own, other = (late, early) if after is new else (early, late)

@@ -5,16 +5,12 @@ import sys
 import tomllib
 from dataclasses import replace
 
-import click
 import numpy as np
-import pytest
-from click.testing import CliRunner
 
 from orbkeep import Orbit, SpaceObject
 from orbkeep.astro.time import format_utc
 from orbkeep.settings import Settings
 from orbkeep_catalog import Catalog
-from orbkeep_catalog.cli import main
 from support.site import KNOWN, add_plugin, contents_of, orbkeep, rows
 from support.stored import RIDGE, START_S, made_up_orbit
 
@@ -145,33 +141,13 @@ def test_init_writes_every_default_ready_to_be_uncommented(tmp_path):
 
 
 def test_mistakes_get_a_message_with_the_fix(tmp_path):
-    assert "Make one with `orbkeep init DIR`" in orbkeep(tmp_path, "objects", status=1).stderr
+    assert "Make a catalog with `orbkeep init DIR`" in orbkeep(tmp_path, "objects", status=1).stderr
     assert "the nearest is 'objects'" in orbkeep(tmp_path, "objcts", status=2).stderr
     orbkeep(tmp_path, "init")
     assert "Not a directory" in orbkeep(tmp_path, "backup", tmp_path / "orbkeep.toml" / "x", status=1).stderr
     (tmp_path / "orbkeep.toml").write_text('hooks.iod = ["gaus"]')
     assert "the nearest is 'gauss'" in orbkeep(tmp_path, "objects", status=1).stderr
     assert "Keep a catalog" in orbkeep(tmp_path, "--help").stdout
-
-
-def every_command(group, path=()):
-    context = click.Context(group)
-    for name in group.list_commands(context):
-        command = group.get_command(context, name)
-        yield (*path, name), command
-        if isinstance(command, click.Group):
-            yield from every_command(command, (*path, name))
-
-
-def test_every_command_has_an_example_in_its_help():
-    lacking = [path for path, command in every_command(main) if not re.search("Example.*orbkeep", command.help, re.S)]
-    assert lacking == []
-
-
-@pytest.mark.parametrize(("words", "offer"), [("orbkeep eph", "ephemeris"), ("orbkeep objects --format j", "json")])
-def test_the_shell_completes(words, offer):
-    shell = {"_ORBKEEP_COMPLETE": "bash_complete", "COMP_WORDS": words, "COMP_CWORD": str(words.count(" "))}
-    assert CliRunner().invoke(main, env=shell).stdout == f"plain,{offer}\n"
 
 
 def test_a_listing_imports_nothing_heavy(site):

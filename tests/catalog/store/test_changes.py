@@ -97,6 +97,7 @@ def test_odd_names_are_only_unknown(catalog, name):
         ("UPDATE tracks SET object_number = NULL WHERE id = 4", "object 300001 has another number of tracks"),
         ("DELETE FROM orbits WHERE object_number = 300000", "object 300000 lacks its current orbit"),
         ("UPDATE orbits SET orbit = track_ids WHERE object_number = 300000", "orbit of object 300000 is damaged"),
+        ("UPDATE objects SET imported_orbit = 'short' WHERE number = 300000", "imported orbit of object 300000"),
     ],
 )
 def test_check_finds_damage(catalog, damage, fault):

@@ -1,4 +1,5 @@
-from dataclasses import fields, replace
+import struct
+from dataclasses import asdict, fields, replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from orbkeep import Orbit, Sgp4Elements
-from orbkeep_catalog.store.codec import decode_ids, decode_orbit, encode_ids, encode_orbit
+from orbkeep.model import POINT
+from orbkeep_catalog.pipeline.records import Failure
+from orbkeep_catalog.store.codec import decode_ids, decode_orbit, decode_points, encode_ids, encode_orbit, encode_points
 from support.stored import made_up_orbit
 
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
@@ -25,6 +28,35 @@ def test_every_field_of_an_orbit_comes_back_exactly(orbit):
     decoded = decode_orbit(encode_orbit(orbit))
     for each in fields(Orbit):
         assert np.array_equal(getattr(decoded, each.name), getattr(orbit, each.name)), each.name
+
+
+def test_the_bytes_of_an_orbit_are_as_first_released():
+    elements = {"mean_motion_rev_day": 48, "eccentricity": 49, "inclination_deg": 50, "node_deg": 51}
+    orbit = Orbit(
+        epoch_s=1,
+        radiation_area_to_mass_m2_kg=2,
+        drag_area_to_mass_m2_kg=3,
+        unmodelled_km_s2=4,
+        history_step_s=5,
+        state=np.arange(6, 12),
+        covariance=np.arange(12, 48).reshape(6, 6),
+        sgp4=Sgp4Elements(**elements, perigee_deg=52, mean_anomaly_deg=53, bstar=54),
+        force_history=np.arange(55, 65).reshape(2, 5),
+    )
+    assert encode_orbit(orbit) == struct.pack("<4H64d", 6, 7, 2, 5, *range(1, 65))
+
+
+def test_the_bytes_of_a_point_are_as_first_released_whatever_the_order_of_its_fields():
+    names = """time_s ra_deg dec_deg az_deg el_deg range_km range_rate_km_s mag observer_x_km observer_y_km
+    observer_z_km ra_az_sigma_arcsec dec_el_sigma_arcsec range_sigma_m range_rate_sigma_m_s"""
+    blob, values = struct.pack("<15d", *range(15)), {name: value for value, name in enumerate(names.split())}
+    points = decode_points(blob)
+    assert (points.dtype, {name: points[name][0] for name in POINT.names}) == (POINT, values)
+    assert encode_points(points) == encode_points(points[sorted(values)]) == blob
+
+
+def test_a_failure_keeps_the_keys_that_it_is_stored_under():
+    assert asdict(Failure("a", "b", "c")) == {"plugin": "a", "subject": "b", "cause": "c"}
 
 
 def test_nan_is_refused():

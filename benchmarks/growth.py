@@ -1,0 +1,94 @@
+"""Whether the cost of a track stays flat: with the size of the catalog, of the archive, and with the catalog's age.
+
+Times are of the update alone, in a process that has its kernels loaded, so that start-up does not flatter the
+large case. Memory is the command's.
+"""
+
+import gc
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from inputs import orbkeep
+
+from orbkeep import SpaceObject, Track
+from orbkeep_catalog import Catalog
+from orbkeep_catalog.simulation import Campaign, Scenario, simulate, write_campaign
+
+SHARES = {"stationary": 0.15, "drifting": 0.5, "transfer": 0.15, "molniya": 0.05, "medium": 0.15}
+
+
+def sky(count: int, **options: object) -> Campaign:
+    return simulate(Scenario({kind: round(share * count) for kind, share in SHARES.items()}, **options))  # type: ignore[arg-type]
+
+
+@contextmanager
+def catalog_of(campaign: Campaign, known: bool) -> Iterator[Catalog]:
+    with tempfile.TemporaryDirectory() as scratch, Catalog.create(Path(scratch, "catalog")) as catalog:
+        catalog.set_sensors(campaign.sensors)
+        if known:
+            start_s, objects = campaign.scenario.start_s, campaign.objects.values()
+            catalog.import_objects(*(SpaceObject(0, each.orbit(start_s), norad_id=each.number) for each in objects))
+        yield catalog
+
+
+def ms_a_track(catalog: Catalog, source: Path | list[Track]) -> float:
+    began_s = time.perf_counter()
+    report = catalog.update(source) if isinstance(source, Path) else catalog.update(*source)
+    return 1e3 * (time.perf_counter() - began_s) / report.counts["tracks"]
+
+
+def catalog_size() -> None:
+    costs_ms = []
+    for count in (200, 200, 8000):  # The first loads the kernels.
+        campaign = sky(count, nights=2)
+        with catalog_of(campaign, known=True) as catalog:
+            first, second = write_campaign(campaign, catalog.folder.parent / "files")
+            catalog.update(first)
+            catalog.backup(copy := catalog.folder.parent / "copy")
+            costs_ms.append(ms_a_track(catalog, second))
+            peak_mb = orbkeep("-C", copy, "update", second).peak_mb if count > 200 else 0
+            shutil.rmtree(copy)
+    print(f"8,000 objects, {len(campaign.nights[2]):,} tracks: {costs_ms[2]:.2f} ms a track", end=", ")
+    print(f"{costs_ms[2] / costs_ms[1]:.2f} times that of 200 (goal: at most 2); {peak_mb:.0f} MB (goal: under 4,000)")
+
+
+def archive_size() -> None:
+    """Every track is of another object, so all of them stay in the archive."""
+    nights, each_night, costs_ms = 16, 250, []
+    campaign = sky(nights * each_night, nights=nights, tracks_per_night=1, false_track_share=0)
+    with catalog_of(campaign, known=False) as catalog:
+        for night, tracks in campaign.nights.items():
+            costs_ms.append(
+                ms_a_track(
+                    catalog, [each for each in tracks if (campaign.owners[each.label] or 0) % nights == night - 1]
+                )
+            )
+        placed = sum(track.object_number is not None for track in catalog.tracks())
+        total = len(catalog.tracks())
+    print(f"archive of {total:,} lone tracks: {costs_ms[-1]:.2f} ms a track", end=", ")
+    print(
+        f"{costs_ms[-1] / costs_ms[nights // 4 - 1]:.2f} times that at a quarter of the size; {placed} falsely linked"
+    )
+
+
+def catalog_age() -> None:
+    campaign = sky(20, nights=300)
+    with catalog_of(campaign, known=True) as catalog:
+        costs_ms = [ms_a_track(catalog, tracks) for tracks in campaign.nights.values()]
+    early_ms, late_ms = (sorted(costs_ms[first : first + 5])[2] for first in (9, 295))
+    print(f"day 300: {late_ms:.2f} ms a track, {late_ms / early_ms:.2f} times day 10")
+
+
+def main() -> None:
+    gc.set_threshold(50_000)  # As the command line does.
+    catalog_size()
+    archive_size()
+    catalog_age()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,26 @@
+"""The type of every option that takes a time."""
+
+from typing import Any
+
+import click
+
+from orbkeep.astro.time import from_calendar, parse_utc
+
+
+class _Time(click.ParamType):
+    """UTC as text, given to the command in TT seconds."""
+
+    name = "time"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            time_s = parse_utc(value)
+        except (ValueError, OverflowError) as error:
+            cause = str(error)
+            self.fail(cause if repr(value) in cause else f"{value!r} is not a time: {cause}", param, ctx)
+        if not from_calendar(1957, 1, 1) <= time_s < from_calendar(2100, 1, 1):
+            self.fail(f"{value!r} is not between 1957 and 2100", param, ctx)
+        return time_s
+
+
+TIME = _Time()

@@ -1,0 +1,127 @@
+from dataclasses import replace
+from math import hypot
+
+import numpy as np
+
+from orbkeep import Orbit, Sensor, SpaceObject
+from orbkeep.astro.constants import DAY_S
+from orbkeep.astro.elements import from_classical
+from orbkeep.astro.time import parse_utc
+from orbkeep_catalog.simulation import TELESCOPES, Scenario, simulate
+from support.campaigns import clean, holders, placements, run, start
+
+# In a month a drifting object leaves one region's sky.
+AROUND_THE_WORLD = (
+    *TELESCOPES,
+    Sensor("himalaya", "optical", 32.8, 79.0, 4500.0, 1.0),
+    Sensor("bush", "optical", -31.3, 149.1, 1100.0, 1.0),
+    Sensor("pacific", "optical", 20.7, -156.3, 3000.0, 1.0),
+)
+
+
+def most_held_by(counts):
+    return max((number for number in counts if number), key=counts.get, default=None)
+
+
+def test_objects_unseen_for_30_days_get_their_own_identities_back(tmp_path):
+    population = {"drifting": 22, "transfer": 14, "molniya": 8, "light-debris": 6}
+    campaign = simulate(Scenario(population, AROUND_THE_WORLD, nights=36, missed_nights=range(4, 34), seed=4))
+    early = [track for night in (1, 2, 3) for track in campaign.nights[night]]
+    late = [track for night in (34, 35, 36) for track in campaign.nights[night]]
+    with run(tmp_path, campaign, (1, 2, 3)) as catalog:
+        old = {owner: most_held_by(counts) for owner, counts in holders(catalog, campaign, early).items()}
+        for night in (34, 35, 36):
+            catalog.update(*campaign.nights[night])
+        now = holders(catalog, campaign, late)
+        assert not catalog.events(kind="manoeuvre")
+    assert sum(old[owner] is not None and most_held_by(now[owner]) == old[owner] for owner in old) >= 48
+    assert not any(now[owner][old[other]] for owner in old for other in old if other != owner and old[other])
+
+
+def test_an_object_is_lost_while_unseen_and_recovered_under_its_number(tmp_path):
+    campaign = clean({"drifting": 2}, nights=21, missed_nights=range(4, 20))
+    kept, gone = campaign.objects
+    with run(tmp_path, campaign, (1, 2, 3)) as catalog:
+        number = placements(catalog)[campaign.tracks_of(gone)[0].label]
+        catalog.update(*(track for track in campaign.nights[20] if campaign.owners[track.label] == kept))
+        assert [each.number for each in catalog.objects(status="lost")] == [number]
+        catalog.update(*campaign.nights[21])
+        assert catalog.object(number).status == "confirmed"
+        assert [event.object_number for event in catalog.events(kind="recovered")] == [number]
+
+
+def test_a_manoeuvre_keeps_the_number_starts_an_arc_and_is_measured(tmp_path):
+    campaign = clean({"stationary": 10}, nights=9, manoeuvres=8, seed=2)
+    with run(tmp_path, campaign) as catalog:
+        on, events = (
+            holders(catalog, campaign),
+            {event.object_number: event for event in catalog.events(kind="manoeuvre")},
+        )
+        assert len(catalog.objects()) == 10
+        for target in campaign.objects.values():
+            number, burn = most_held_by(on[target.number]), target.manoeuvre
+            assert set(on[target.number]) <= {number, None}
+            assert (number in events) == (catalog.object(number).arc_start_s is not None) == bool(burn)
+            if burn:
+                (told,) = (each.evidence for each in catalog.events(of=number, kind="manoeuvre-revised"))
+                assert parse_utc(told["earliest"]) <= burn.earliest_s <= parse_utc(told["latest"])
+                assert abs(told["delta_v_m_s"] - hypot(*burn.delta_v_m_s)) < min(3 * told["sigma_m_s"], 0.1)
+
+
+def test_an_orbit_imported_later_takes_over_the_discovered_object(tmp_path):
+    campaign = clean({"drifting": 3}, nights=4)
+    with run(tmp_path, campaign, (1, 2, 3)) as catalog:
+        time_s = campaign.scenario.start_s
+        catalog.import_objects(
+            *(SpaceObject(0, each.orbit(time_s), norad_id=each.number) for each in campaign.objects.values())
+        )
+        catalog.update(*campaign.nights[4])
+        assert placements(catalog) == campaign.owners
+        assert len(catalog.events(kind="merged")) == 3
+
+
+def test_a_track_between_two_like_orbits_waits_for_the_analyst(tmp_path):
+    campaign = clean({"drifting": 1}, nights=1, tracks_per_night=1)
+    (target,), (track,) = campaign.objects.values(), campaign.tracks
+    with start(tmp_path, campaign) as catalog:
+        catalog.import_objects(*(SpaceObject(0, target.orbit(track.start_s), norad_id=number) for number in (11, 12)))
+        catalog.update(track)
+        (entry,) = catalog.tracks()
+    assert entry.object_number is None and entry.in_doubt
+    assert [number for number, _ in entry.candidates] == [11, 12]
+
+
+def test_a_files_object_number_is_checked_and_not_trusted(tmp_path):
+    campaign = clean({"drifting": 2}, nights=1)
+    one, other = campaign.objects
+    with start(tmp_path, campaign) as catalog:
+        time_s = campaign.scenario.start_s
+        catalog.import_objects(
+            *(SpaceObject(0, each.orbit(time_s), norad_id=each.number) for each in campaign.objects.values())
+        )
+        catalog.update(*(replace(track, object_hint=str(one)) for track in campaign.tracks))
+        assert placements(catalog) == campaign.owners
+        assert [event.object_number for event in catalog.events(kind="hint-mismatch")] == [other] * len(
+            campaign.tracks_of(other)
+        )
+
+
+def test_an_orbit_that_re_enters_gets_its_time_and_the_others_go_on(tmp_path):
+    campaign = clean({"drifting": 2}, nights=2)
+    time_s = campaign.scenario.start_s
+    with start(tmp_path, campaign) as catalog:
+        catalog.import_objects(SpaceObject(0, Orbit(time_s, from_classical(6545, 0.001, 51, 0, 0, 0)), norad_id=7))
+        catalog.update(*campaign.tracks)
+        fallen = catalog.object(7)
+        assert fallen.status == "decayed" and time_s < fallen.decay_s < time_s + DAY_S
+        assert all(None not in on for on in holders(catalog, campaign).values())
+        assert all(np.isfinite(each.states).all() for each in catalog.predict([catalog.now_s()]))
+
+
+def test_a_fit_covers_a_bounded_span(tmp_path):
+    campaign = clean({"drifting": 1}, nights=16)
+    with run(tmp_path, campaign, update={"fit_span_days": 5.0}) as catalog:
+        (each,) = catalog.objects()
+        fitted = catalog.load_tracks(catalog.orbits(each.number)[-1].track_ids)
+    assert each.track_count == len(campaign.tracks)
+    assert 4 * DAY_S < fitted[-1].end_s - fitted[0].start_s <= 5 * DAY_S

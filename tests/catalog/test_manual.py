@@ -1,0 +1,98 @@
+import ast
+import re
+import runpy
+import shlex
+from collections import defaultdict
+from pathlib import Path
+
+import click
+import pytest
+
+import orbkeep_catalog
+from orbkeep_catalog.cli import main
+from orbkeep_catalog.entries import EVENT_KINDS
+from support.manual import DOCS, follow, page
+from support.site import rows
+
+REFERENCES = runpy.run_path(str(DOCS / "write_references.py"))
+COMMANDS = dict(REFERENCES["every_command"](main))
+_RECORDERS = r"(self|.*work)\.(record|event)|announce"
+PAGES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]
+
+
+def test_the_tutorial_leads_from_files_to_tles_that_another_catalog_can_use(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow("tutorial.md")
+    first, second = ({row["track"]: row["object"] for row in rows(name, "tracks")} for name in ("site", "second"))
+    assert second.items() <= first.items()
+    assert all(second.values())
+
+
+def test_the_radar_guide_puts_several_sensors_on_one_object(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow("radar-and-optical.md")
+    sensors = defaultdict(set)
+    for row in rows("site", "tracks"):
+        sensors[row["object"]].add(row["sensor"])
+    assert any("heath" in names and len(names) > 1 for number, names in sensors.items() if number)
+
+
+@pytest.mark.parametrize("name", REFERENCES["PAGES"])
+def test_the_references_are_up_to_date(name):
+    assert page(name) == REFERENCES["PAGES"][name](), "run python docs/write_references.py"
+
+
+def test_every_command_has_an_example_and_every_option_a_meaning():
+    assert [name for name, each in COMMANDS.items() if not re.search("Example.*orbkeep", each.help, re.S)] == []
+    options = [each for command in COMMANDS.values() for each in command.params if isinstance(each, click.Option)]
+    assert [each.name for each in options if not each.help] == []
+
+
+def test_every_setting_has_a_meaning():
+    assert re.findall(r"^\| (`\S+`).*\|  \|$", page("settings.md"), re.M) == []
+
+
+def test_every_command_line_in_the_manual_has_a_real_command_and_real_options():
+    faults, lines = [], []
+    for file in PAGES:
+        lines += re.findall(r"(?:^ *|`)orbkeep ((?:-C \S+ )?[a-z]+\b[^`\n#>&|]*)", _code(file), re.M)
+    for line in lines:
+        words = shlex.split(re.sub(r"-C \S+ ", "", line))
+        command = COMMANDS.get(" ".join(words[:2])) or COMMANDS.get(words[0])
+        known = {"--help", *(name for each in getattr(command, "params", ()) for name in each.opts)}
+        if not command or {word for word in words if re.match("--?[a-z]", word)} - known:
+            faults.append(line)
+    assert (faults, len(lines) > 100) == ([], True)
+
+
+def _code(file):
+    return "\n".join(re.findall(r"```.*?```|`[^`]*`|^    [^\n]*", file.read_text(encoding="utf-8"), re.S | re.M))
+
+
+def test_every_kind_of_event_that_is_recorded_is_listed_and_documented():
+    recorded = set()
+    for file in Path(orbkeep_catalog.__file__).parent.rglob("*.py"):
+        for call in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(call, ast.Call) and re.fullmatch(_RECORDERS, ast.unparse(call.func)):
+                kind = next(each for each in map(ast.unparse, call.args) if each != "work")
+                recorded |= set(re.findall("'(.+?)'", kind))
+    table = page("hooks.md").partition("| kind | meaning |")[2].partition("\n\n")[0]
+    documented = set(re.findall("`(.+?)`", " ".join(re.findall(r"^\|(.*?)\|", table, re.M))))
+    assert recorded == set(EVENT_KINDS) == documented
+
+
+def _links(file):
+    targets = re.findall(r"\]\(([^)\s]+)\)", file.read_text(encoding="utf-8"))
+    for path, _, anchor in (each.partition("#") for each in targets if "://" not in each):
+        yield (file.parent / path).resolve() if path else file, anchor
+
+
+def _anchors(file):
+    headings = re.findall(r"^#+ (.*)", re.sub(r"(?s)```.*?```", "", file.read_text(encoding="utf-8")), re.M)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
+
+
+@pytest.mark.parametrize("file", PAGES, ids=lambda file: file.name)
+def test_every_relative_link_resolves(file):
+    links = _links(file)
+    assert [(to, anchor) for to, anchor in links if not to.exists() or (anchor and anchor not in _anchors(to))] == []
