@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 from selenium import webdriver
+from selenium.webdriver.support.wait import WebDriverWait
 
 _FLAGS = (
     "--headless",
@@ -33,6 +34,17 @@ def start_browser(profile):
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     # Given the driver's path, Selenium downloads nothing.
     return webdriver.Chrome(options, webdriver.ChromeService(driver))
+
+
+def wait_until_loaded(browser, url_part=""):
+    """The driver sometimes hands back a page that is still loading."""
+    script = "return document.readyState == 'complete' && location.href.includes(arguments[0])"
+    WebDriverWait(browser, 300, poll_frequency=0.05).until(lambda _: browser.execute_script(script, url_part))
+
+
+def visit(browser, url):
+    browser.get(url)
+    wait_until_loaded(browser)
 
 
 def set_width(browser, width_px, height_px=900, scale=1):

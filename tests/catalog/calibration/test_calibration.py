@@ -63,7 +63,7 @@ def test_a_clock_offset_an_angle_bias_and_a_range_bias_come_back_from_a_catalog_
         assert len(catalog.reports()) == versions + 1
         assert catalog.reports()[-1].counts["orbits"] > 20
         applied = {key: getattr(catalog.sensors()[key[0]], key[1]) for key in BIASES}
-        assert applied == pytest.approx({key: float(found[key]["estimate"]) for key in BIASES}, rel=0.01)
+        assert applied == pytest.approx({key: float(found[key]["proposed"]) for key in BIASES}, rel=0.01)
         assert [track.points.tobytes() for track in catalog.load_tracks(range(1, 50))] == stored
     assert "No change is called for" in orbkeep(tmp_path, "sensors", "calibrate").stderr
 

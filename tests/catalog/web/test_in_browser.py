@@ -5,10 +5,9 @@ from urllib.parse import urlsplit
 
 import pytest
 from selenium.webdriver.common.by import By
-from selenium.webdriver.support.wait import WebDriverWait
 
 from orbkeep_catalog.web.report import write_report
-from support.browser import set_width, start_browser
+from support.browser import set_width, start_browser, visit, wait_until_loaded
 from support.eventful import MARKUP
 
 _INSPECT = """return {
@@ -41,7 +40,7 @@ def address(eventful):
 def inspect(browser, url, home):
     """What must hold of every page, on a phone's screen."""
     set_width(browser, 360)
-    browser.get(url)
+    visit(browser, url)
     page = browser.execute_script(_INSPECT)
     assert browser.get_log("browser") == [], url
     assert page["broken"] == [], url
@@ -73,14 +72,13 @@ def test_every_link_leads_to_a_sound_page_on_which_names_stay_text(browser, addr
 
 def test_an_analyst_finds_an_object_by_typing_its_name(browser, address):
     set_width(browser, 1300)
-    browser.get(address + "objects")
+    visit(browser, address + "objects")
     browser.find_element(By.NAME, "q").send_keys(MARKUP + "\n")
-    wait = WebDriverWait(browser, 60)
-    wait.until(lambda _: "q=" in browser.current_url)
+    wait_until_loaded(browser, "q=")
     assert browser.find_element(By.NAME, "q").get_attribute("value") == MARKUP
     (link,) = browser.find_elements(By.CSS_SELECTOR, "tbody a")
     link.click()
-    wait.until(lambda _: browser.current_url.endswith("/300000"))
+    wait_until_loaded(browser, "/objects/300000")
     assert MARKUP in browser.find_element(By.TAG_NAME, "h1").text
 
 
