@@ -17,6 +17,7 @@ from orbkeep.astro.trajectory import Trajectory
 from orbkeep.errors import unknown
 from orbkeep.model import Array
 from orbkeep.registry import Registry
+from orbkeep_catalog.pipeline.methods import batches
 from orbkeep_catalog.pipeline.workers import Workers
 from orbkeep_catalog.view import CatalogView, Reference
 from orbkeep_catalog.visibility import Limits, Outlook, angles_deg, dot_rows, unit_rows
@@ -130,8 +131,8 @@ def _carrier(catalog: CatalogView, sensor: Sensor, platform: Reference | None) -
 
 def _by_need(objects: Sequence[SpaceObject], time_s: float, workers: Workers) -> list[SpaceObject]:
     """Without those that have decayed by then."""
-    batches = [(batch, time_s) for batch in _batches(objects)]
-    variances = chain.from_iterable(workers.map("ranking", _variances_km2, batches))
+    items = [(batch, time_s) for batch in batches(objects, _BATCH)]
+    variances = chain.from_iterable(workers.map("ranking", _variances_km2, items))
     aloft = [(each, variance) for each, variance in zip(objects, variances, strict=True) if not isnan(variance)]
     return [each for each, _ in sorted(aloft, key=lambda pair: (pair[0].status != "provisional", -pair[1]))]
 
@@ -142,17 +143,13 @@ def _variances_km2(registry: Registry, batch: tuple[Sequence[SpaceObject], float
     return [path.covariances(time_s)[0, :3, :3].trace() for path in paths]
 
 
-def _batches(objects: Sequence[SpaceObject]) -> list[Sequence[SpaceObject]]:
-    return [objects[first : first + _BATCH] for first in range(0, len(objects), _BATCH)]
-
-
 def _fill(
     result: Plan, objects: Sequence[SpaceObject], outlooks: Sequence[Outlook], request: Request, workers: Workers
 ) -> None:
     """Only as many objects are followed across the sky as it takes to fill the plan."""
-    batches = [(batch, outlooks) for batch in _batches(objects)]
-    for first in range(0, len(batches), _BATCHES_AT_ONCE):
-        for found in workers.map("finding passes", _pointings, batches[first : first + _BATCHES_AT_ONCE]):
+    items = [(batch, outlooks) for batch in batches(objects, _BATCH)]
+    for first in range(0, len(items), _BATCHES_AT_ONCE):
+        for found in workers.map("finding passes", _pointings, items[first : first + _BATCHES_AT_ONCE]):
             for each in found:
                 if hypot(each.ra_rate_arcsec_s, each.dec_rate_arcsec_s) > request.max_rate_arcsec_s:
                     continue

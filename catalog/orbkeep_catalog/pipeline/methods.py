@@ -112,7 +112,12 @@ def named(tracks: Sequence[Track]) -> str:
 
 
 def batches(items: Sequence[ItemT], size: int) -> list[Sequence[ItemT]]:
-    return [items[first : first + size] for first in range(0, len(items), size)]
+    """They grow smaller towards the end, so that the workers finish together."""
+    parts, first = [], 0
+    while first < len(items):
+        parts.append(items[first : first + min(size, max((len(items) - first) // 4, size // 8, 1))])
+        first += len(parts[-1])
+    return parts
 
 
 def _call(plugin: Plugin, function: str, **arguments: Any) -> Any:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orbkeep.astro.constants import EARTH_RADIUS_KM, MU_KM3_S2, TWO_PI
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.linear import invert
 from orbkeep.astro.vectors import Vector, add_scaled, cross, dot, norm, scale, store, unit, vector, wrap
 from orbkeep.model import Array
@@ -104,7 +104,7 @@ def plane_axes(p: float, q: float) -> tuple[Vector, Vector]:
     return ((1 + p * p - q * q) * s, 2 * p * q * s, -2 * q * s), (2 * p * q * s, (1 - p * p + q * q) * s, 2 * p * s)
 
 
-@kernel
+@brief_kernel
 def to_elements(position_km: Vector, velocity_km_s: Vector) -> Elements:
     """For an unbound orbit, n and λ are NaN."""
     momentum, radius_km = cross(position_km, velocity_km_s), norm(position_km)

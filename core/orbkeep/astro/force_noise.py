@@ -9,7 +9,7 @@ import numpy as np
 
 from orbkeep.astro.constants import DAY_S
 from orbkeep.astro.integrator import FUTURE_STRETCH_S, Leg, map_to_epoch
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.linear import transform
 from orbkeep.astro.step import LEVELS
 from orbkeep.model import Array
@@ -18,7 +18,7 @@ _WALK_VARIANCE_PER_DAY = 0.5
 _LEAST_RATIO_M2_KG = 0.005
 
 
-@kernel
+@brief_kernel
 def level_sigmas(ratios: Array, radiation_error: float, density_error: float, unmodelled_km_s2: float) -> Array:
     sigmas = np.full(LEVELS, unmodelled_km_s2)
     sigmas[0] = max(radiation_error, 1e-6) * max(abs(ratios[0]), _LEAST_RATIO_M2_KG)

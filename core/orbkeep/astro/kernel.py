@@ -1,4 +1,4 @@
-"""The decorator for compiled functions: cached on disk, with the GIL released."""
+"""The decorators for compiled functions, which are cached on disk."""
 
 import hashlib
 import logging
@@ -21,11 +21,20 @@ FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
 def kernel(function: FunctionT) -> FunctionT:
     """Compile a function. Import the kernels that it calls by name, so that the cache follows their changes."""
+    return _compiled(function, releases_gil=True)
+
+
+def brief_kernel(function: FunctionT) -> FunctionT:
+    """A kernel that Python calls often, for microseconds. Handing the GIL over and back would take longer than that."""
+    return _compiled(function, releases_gil=False)
+
+
+def _compiled(function: FunctionT, releases_gil: bool) -> FunctionT:
     previous = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(_cache_folder() / _fingerprint(function.__module__))
     try:
         # No fast math: with it the last digits depend on which caller's copy of a kernel was loaded first.
-        dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+        dispatcher = numba.njit(cache=True, nogil=releases_gil, error_model="numpy", no_cfunc_wrapper=True)(function)
     finally:
         numba.config.CACHE_DIR = previous
     if resolve := getattr(dispatcher, "get_call_template", None):

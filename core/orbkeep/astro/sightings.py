@@ -9,7 +9,7 @@ import numpy as np
 
 from orbkeep.astro.constants import ARCSEC, EARTH_RATE_RAD_S, LIGHT_KM_S
 from orbkeep.astro.frames import site_frame
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel
 from orbkeep.astro.sky import EARTH_VELOCITY, earth_axes, sky_table, sky_vector, to_gcrf
 from orbkeep.astro.vectors import add_scaled, cross, dot, scale, store, subtract, unit, vector
 from orbkeep.model import POINT, Array, Track
@@ -60,7 +60,7 @@ def sightings(track: Track) -> Array:
     )
 
 
-@kernel
+@brief_kernel
 def _sightings(
     points: Array, site: Array, errors: Array, clock_offset_s: float, star_calibrated: bool, table: Array
 ) -> Array:

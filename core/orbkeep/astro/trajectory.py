@@ -13,7 +13,7 @@ from orbkeep.astro.elements import element_partials, perigee_km, state_partials,
 from orbkeep.astro.force_noise import level_sigmas, predicted_covariance
 from orbkeep.astro.frames import as_times
 from orbkeep.astro.integrator import Leg, Motion, integrate, read_leg
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.linear import transform
 from orbkeep.astro.sky import sky_table
 from orbkeep.astro.step import COLUMNS, LEVELS, Environment
@@ -57,10 +57,7 @@ class Trajectory:
         orbit, times = self.orbit, self._times(times_s)
         if orbit.sgp4:
             return _aged_covariances(self.states(times), orbit.sgp4.bstar, times - orbit.epoch_s, True)
-        errors = self._forces.radiation_error, self._forces.density_error, orbit.unmodelled_km_s2
-        sigmas = level_sigmas(self._motion.ratios, *errors)
-        legs = self._integrated(True)
-        return self._checked(times, _covariances(*legs, orbit.epoch_s, times, full_covariance(orbit), sigmas))
+        return self._predicted(times, False)[1]
 
     def distributions(self, times_s: ArrayLike) -> tuple[Array, Array]:
         """States, and covariances of the equinoctial elements, in which a large error stays nearly Gaussian."""
@@ -68,8 +65,14 @@ class Trajectory:
         if orbit.sgp4:
             states = self.states(times)
             return states, _aged_covariances(states, orbit.sgp4.bstar, times - orbit.epoch_s, False)
-        covariances, states = self.covariances(times), self.states(times)
-        return states, _in_elements(states, covariances)
+        return self._predicted(times, True)
+
+    def _predicted(self, times_s: Array, in_elements: bool) -> tuple[Array, Array]:
+        orbit, legs = self.orbit, self._integrated(True)
+        errors = self._forces.radiation_error, self._forces.density_error, orbit.unmodelled_km_s2
+        sigmas = level_sigmas(self._motion.ratios, *errors)
+        states, covariances = _predict(*legs, orbit.epoch_s, times_s, full_covariance(orbit), sigmas, in_elements)
+        return self._checked(times_s, states), covariances
 
     @cached_property
     def _motion(self) -> Motion:
@@ -142,7 +145,7 @@ def full_covariance(orbit: Orbit) -> Array:
     return covariance
 
 
-@kernel
+@brief_kernel
 def _clears_the_air(state: Array) -> bool:
     return perigee_km(to_elements(vector(state, 0), vector(state, 3))) > EARTH_RADIUS_KM + TOP_HEIGHT_KM + 50
 
@@ -152,7 +155,7 @@ def _reaches(leg: Leg, time_s: float) -> bool:
     return len(leg.spans) > 0 and not (time_s - leg.stop_s) * leg.stretch_s > 0
 
 
-@kernel
+@brief_kernel
 def _read(before: Leg, after: Leg, epoch_s: float, times_s: Array, columns: int) -> Array:
     values = np.full((len(times_s), 6, columns), nan)
     for k in range(len(times_s)):
@@ -163,14 +166,23 @@ def _read(before: Leg, after: Leg, epoch_s: float, times_s: Array, columns: int)
 
 
 @kernel
-def _covariances(before: Leg, after: Leg, epoch_s: float, times_s: Array, covariance: Array, sigmas: Array) -> Array:
-    result, values = np.full((len(times_s), 6, 6), nan), np.empty((6, COLUMNS))
+def _predict(
+    before: Leg, after: Leg, epoch_s: float, times_s: Array, covariance: Array, sigmas: Array, in_elements: bool
+) -> tuple[Array, Array]:
+    states, covariances = np.full((len(times_s), 6), nan), np.full((len(times_s), 6, 6), nan)
+    values = np.empty((6, COLUMNS))
     for k in range(len(times_s)):
         leg = before if times_s[k] < epoch_s else after
         if _reaches(leg, times_s[k]):
             read_leg(leg, times_s[k], values)
-            _put(result[k], predicted_covariance(leg, times_s[k] - epoch_s, values, covariance, sigmas))
-    return result
+            for i in range(6):
+                states[k, i] = values[i, 0]
+            _put(covariances[k], predicted_covariance(leg, times_s[k] - epoch_s, values, covariance, sigmas))
+            if in_elements:
+                _put(covariances[k], transform(element_partials(states[k]), covariances[k]))
+                for i in range(6):  # Rounding must not make a nearly singular covariance indefinite.
+                    covariances[k, i, i] *= 1 + 1e-9
+    return states, covariances
 
 
 @kernel
@@ -180,16 +192,6 @@ def _aged_covariances(states: Array, bstar: float, ages_s: Array, cartesian: boo
         elements = to_elements(vector(states[k], 0), vector(states[k], 3))
         covariance = aged_covariance(elements, bstar, ages_s[k])
         _put(result[k], transform(state_partials(elements), covariance) if cartesian else covariance)
-    return result
-
-
-@kernel
-def _in_elements(states: Array, covariances: Array) -> Array:
-    result = np.empty((len(states), 6, 6))
-    for k in range(len(states)):
-        _put(result[k], transform(element_partials(states[k]), covariances[k]))
-        for i in range(6):  # Rounding must not make a nearly singular covariance indefinite.
-            result[k, i, i] *= 1 + 1e-9
     return result
 
 

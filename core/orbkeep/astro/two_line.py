@@ -7,7 +7,7 @@ from sgp4.api import WGS72, Satrec
 
 from orbkeep.astro.constants import DAY_S, EARTH_RADIUS_KM, GEOSTATIONARY_KM, MU_KM3_S2, TWO_PI
 from orbkeep.astro.elements import Elements, semi_major_axis_km
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.sky import sky_table, teme_axes, to_gcrf
 from orbkeep.astro.time import to_mjd
 from orbkeep.astro.vectors import dot, norm, store, vector
@@ -44,7 +44,7 @@ def sgp4_states(record: Satrec, epoch_s: float, times_s: Array) -> Array:
     return _checked_states(table, times_s, codes, positions_km, velocities_km_s, record.a * EARTH_RADIUS_KM)
 
 
-@kernel
+@brief_kernel
 def _checked_states(
     table: Array, times_s: Array, codes: Array, positions: Array, velocities: Array, a_km: float
 ) -> Array:

@@ -4,7 +4,7 @@ from math import asin, atan2, cos, inf, nan, sin, sqrt
 
 import numpy as np
 
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.linear import copy_into, whiten
 from orbkeep.astro.sightings import (
     AXIS,
@@ -38,12 +38,12 @@ def attributable(track: Track) -> Array:
     return _summarise(sightings(track))
 
 
-@kernel
+@brief_kernel
 def has_direction_and_rate(summary: Array) -> bool:
     return summary[0, WEIGHT] > 0 and summary[2, COVARIANCE + 2] < UNKNOWN
 
 
-@kernel
+@brief_kernel
 def has_range(summary: Array) -> bool:
     return summary[0, WEIGHT + 2] > 0
 
@@ -87,7 +87,7 @@ def _node_rows(rows: Array, x: Array) -> Array:
     return chosen
 
 
-@kernel
+@brief_kernel
 def _summarise(all_rows: Array) -> Array:
     rows = _window(all_rows)
     x, y, weights = np.empty(len(rows)), np.empty((KINDS, len(rows))), np.empty((KINDS, len(rows)))

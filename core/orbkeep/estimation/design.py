@@ -6,7 +6,7 @@ import numpy as np
 
 from orbkeep.astro.elements import state_partials, to_elements
 from orbkeep.astro.integrator import Leg, Motion, map_to_epoch, read_leg
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.measurement import compare
 from orbkeep.astro.sightings import AXIS, DIRECTION, KINDS, TIME, WEIGHT
 from orbkeep.astro.step import COLUMNS, LEVELS
@@ -62,7 +62,7 @@ def design_rows(rows: Array, motion: Motion, leg: Leg, level_sigmas: Array) -> t
     return partials, residuals, headings
 
 
-@kernel
+@brief_kernel
 def track_abscissae(rows: Array, bounds: Array) -> Array:
     """Each point's time, from −1 to 1 over its track."""
     x = np.empty(len(rows))

@@ -6,7 +6,7 @@ import numpy as np
 
 from orbkeep.astro.constants import MU_KM3_S2, TWO_PI
 from orbkeep.astro.elements import Elements, as_elements, elements_array, perigee_km, step_share, to_elements
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.linear import copy_into
 from orbkeep.astro.sightings import DIRECTION, KINDS, POSITION, RANGE, TIME, once_per_track
 from orbkeep.astro.vectors import Vector, add, add_scaled, dot, norm, scale, subtract, unit, vector
@@ -125,7 +125,7 @@ def _spread_background(summary: Array) -> float:
     return total
 
 
-@kernel
+@brief_kernel
 def _alone(summary: Array) -> Array:
     result, summaries = np.full(7, nan), summary.reshape((1, *summary.shape))
     best = -inf

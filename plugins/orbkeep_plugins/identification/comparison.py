@@ -16,7 +16,7 @@ from orbkeep.astro.elements import (
     semi_major_axis_km,
     to_elements,
 )
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.linear import cholesky, inverse, transform, whiten
 from orbkeep.astro.trajectory import LONGEST_SPAN_DAYS, Trajectory, full_covariance
 from orbkeep.astro.vectors import vector, wrap
@@ -72,7 +72,7 @@ def _row_of(orbit: Orbit) -> Array:
     return _row(float(orbit.epoch_s), np.array(orbit.state, float), covariance, ratio)
 
 
-@kernel
+@brief_kernel
 def _row(epoch_s: float, state: Array, covariance: Array, ratio: float) -> Array:
     row, elements = np.empty(_RATIO + 1), to_elements(vector(state, 0), vector(state, 3))
     spread = transform(element_partials(state), covariance)
@@ -117,7 +117,7 @@ def _near(own: Array, table: Array, delta_v_km_s: float) -> Array:
     return near
 
 
-@kernel
+@brief_kernel
 def difference(state: Array, other: Array) -> Array:
     apart = elements_array(to_elements(vector(state, 0), vector(state, 3)))
     for k, value in enumerate(to_elements(vector(other, 0), vector(other, 3))):
@@ -125,7 +125,7 @@ def difference(state: Array, other: Array) -> Array:
     return apart
 
 
-@kernel
+@brief_kernel
 def log_likelihood(apart: Array, covariance: Array) -> tuple[float, float]:
     """Of a difference in elements, with long tails; and its χ². The covariance is overwritten."""
     log_volume = cholesky(covariance)
@@ -136,7 +136,7 @@ def log_likelihood(apart: Array, covariance: Array) -> tuple[float, float]:
     return -(chi2 / scale + cost + log_volume + 6 * log(scale * TWO_PI)) / 2, chi2
 
 
-@kernel
+@brief_kernel
 def log_chance(state: Array, covariance: Array, other: Array, other_covariance: Array) -> float:
     """The density of one stranger about an orbit: anywhere in the population, or in a group with the other."""
     elements, factor = elements_array(to_elements(vector(state, 0), vector(state, 3))), covariance.copy()

@@ -9,7 +9,7 @@ import numpy as np
 from orbkeep import Link, Track
 from orbkeep.astro.constants import TWO_PI
 from orbkeep.astro.elements import as_elements, elements_array, step_share, to_elements, to_state
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.linear import cholesky, copy_into, inverse, solve, transform
 from orbkeep.astro.vectors import dot, norm, vector, wrap
 from orbkeep.estimation.analytic_fit import normal_equations
@@ -89,7 +89,7 @@ def _moved(elements: Array, covariance: Array, span_s: float) -> tuple[Array, Ar
     return elements_array(later), transform(drift, covariance)
 
 
-@kernel
+@brief_kernel
 def _cells(elements: Array, covariance: Array, span_s: float) -> Array:
     """Along each axis of the covariance, out to 4σ, with the node drifted to the pool's epoch."""
     cells, count, factor, trial = np.empty(400, np.int64), 0, covariance.copy(), np.empty(6)

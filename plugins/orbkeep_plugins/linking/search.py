@@ -10,7 +10,7 @@ from pydantic import Field
 from orbkeep import Link, Orbit, Section, Track
 from orbkeep.astro.elements import as_elements, semi_major_axis_km, to_state
 from orbkeep.astro.frames import itrf_to_gcrf
-from orbkeep.astro.kernel import kernel
+from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.linear import copy_into, inverse
 from orbkeep.astro.sightings import AXIS, DIRECTION, POSITION, RANGE, TIME, VELOCITY
 from orbkeep.astro.vectors import add_scaled, dot, norm, subtract, vector
@@ -66,7 +66,7 @@ def links_of(pool: Pool, seeds: Sequence[int], search: Callable[[int], Array]) -
     return links
 
 
-@kernel
+@brief_kernel
 def _guess(pool: Pool, seed: int, row: Array) -> tuple[float, Array]:
     """At the last track, since an error in the mean model grows when it is integrated from elsewhere."""
     start_s = epoch_s = chord_time_s(pool.summaries[seed])
