@@ -10,15 +10,25 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import date, timedelta
 from pathlib import Path
+from statistics import median
 
 from inputs import orbkeep
 
-from orbkeep import SpaceObject, Track
+from orbkeep import Sensor, SpaceObject, Track
 from orbkeep_catalog import Catalog
-from orbkeep_catalog.simulation import Campaign, Scenario, simulate, write_campaign
+from orbkeep_catalog.simulation import TELESCOPES, Campaign, Scenario, simulate, write_campaign
 
 SHARES = {"stationary": 0.15, "drifting": 0.5, "transfer": 0.15, "molniya": 0.05, "medium": 0.15}
+# So that drifting objects stay in sight, and day 300 has the same work to do as day 10.
+AROUND_THE_WORLD = (
+    *TELESCOPES,
+    Sensor("himalaya", "optical", 32.8, 79.0, 4500.0, 1.0),
+    Sensor("bush", "optical", -31.3, 149.1, 1100.0, 1.0),
+    Sensor("pacific", "optical", 20.7, -156.3, 3000.0, 1.0),
+)
 
 
 def sky(count: int, **options: object) -> Campaign:
@@ -56,30 +66,26 @@ def catalog_size() -> None:
     print(f"{costs_ms[2] / costs_ms[1]:.2f} times that of 200 (goal: at most 2); {peak_mb:.0f} MB (goal: under 4,000)")
 
 
+def lone_tracks(night: int) -> list[Track]:
+    """One track each of 250 objects that no other night has."""
+    start = f"{date(2024, 1, 15) + timedelta(night)}T12:00:00Z"
+    campaign = sky(250, nights=1, seed=night, start=start, tracks_per_night=1, false_track_share=0)
+    return [replace(track, label=f"{night}-{track.label}") for track in campaign.tracks]
+
+
 def archive_size() -> None:
-    """Every track is of another object, so all of them stay in the archive."""
-    nights, each_night, costs_ms = 16, 250, []
-    campaign = sky(nights * each_night, nights=nights, tracks_per_night=1, false_track_share=0)
-    with catalog_of(campaign, known=False) as catalog:
-        for night, tracks in campaign.nights.items():
-            costs_ms.append(
-                ms_a_track(
-                    catalog, [each for each in tracks if (campaign.owners[each.label] or 0) % nights == night - 1]
-                )
-            )
-        placed = sum(track.object_number is not None for track in catalog.tracks())
-        total = len(catalog.tracks())
-    print(f"archive of {total:,} lone tracks: {costs_ms[-1]:.2f} ms a track", end=", ")
-    print(
-        f"{costs_ms[-1] / costs_ms[nights // 4 - 1]:.2f} times that at a quarter of the size; {placed} falsely linked"
-    )
+    with catalog_of(sky(20, nights=1), known=False) as catalog:
+        costs_ms = [ms_a_track(catalog, lone_tracks(night)) for night in range(33)]
+        total, left = len(catalog.tracks()), len(catalog.tracks(uncorrelated=True))
+    costs = (f"{median(costs_ms[night - 1 : night + 2]):.1f} ms at {250 * night:,}" for night in (4, 8, 16, 32))
+    print(f"a track, by the size of the archive: {', '.join(costs)}; {total - left} of {total:,} are falsely linked")
 
 
 def catalog_age() -> None:
-    campaign = sky(20, nights=300)
+    campaign = sky(40, nights=300, sensors=AROUND_THE_WORLD)
     with catalog_of(campaign, known=True) as catalog:
         costs_ms = [ms_a_track(catalog, tracks) for tracks in campaign.nights.values()]
-    early_ms, late_ms = (sorted(costs_ms[first : first + 5])[2] for first in (9, 295))
+    early_ms, late_ms = median(costs_ms[9:20]), median(costs_ms[-11:])
     print(f"day 300: {late_ms:.2f} ms a track, {late_ms / early_ms:.2f} times day 10")
 
 

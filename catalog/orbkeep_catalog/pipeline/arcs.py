@@ -16,6 +16,7 @@ _WANTED_TRACKS = 10
 # Drag makes old tracks of a low orbit dear and nearly worthless.
 _USUAL_REVOLUTIONS, _MOST_REVOLUTIONS = 80, 400
 _LONGEST_SPAN_S = 150 * DAY_S
+_LONG_TRACK_S = 2400.0
 PRIOR_TRACKS = 6
 # With fewer tracks than this in reach, the previous orbit has to stand in for the older ones.
 _SELF_SUFFICIENT_TRACKS = 3
@@ -31,6 +32,11 @@ class Held(NamedTuple):
 
 def in_time_order(tracks: Iterable[Track]) -> tuple[Track, ...]:
     return tuple(sorted(tracks, key=lambda track: (track.start_s, track.id)))
+
+
+def is_long(track: Track) -> bool:
+    """Whether it can fix an orbit alone."""
+    return track.end_s - track.start_s >= _LONG_TRACK_S
 
 
 def on_current_arc(each: SpaceObject, tracks: Iterable[Track]) -> tuple[Track, ...]:

@@ -28,6 +28,9 @@ _HOPE = 12.0
 _LEAST_SCORE = -2.0
 # Tracks in a set that scores this much for each are not shown to later linkers.
 _SETTLED = 9.0
+# Chance links multiply with the archive. Of those that could not stand as they are, and are no rivals, only the best
+# are fitted: this many, and this share of the seeds.
+_LONG_SHOTS, _LONG_SHOT_SHARE = 30, 0.1
 
 
 class Proposal(NamedTuple):
@@ -45,7 +48,7 @@ def detect(work: Workspace, seeds: Collection[int], refitted: Collection[int]) -
         # Tracking has offered them the recent tracks, but not the older archive, nor those in doubt.
         search.defend(sorted({held.object.number for held in incumbents}.intersection(refitted)))
     for index, _ in enumerate(work.workers.registry.for_hook("linking")):
-        search.pursue(search.propose(index, seeds))
+        search.pursue(search.propose(index, seeds), _LONG_SHOTS + _LONG_SHOT_SHARE * len(seeds))
     settle(work, Contest(search.hypotheses).winners(work.margin), search.challenged)
 
 
@@ -115,7 +118,7 @@ class _Search:
                 )
         return sorted(proposals, key=lambda each: (-each.score, sorted(each.ids)))
 
-    def pursue(self, proposals: list[Proposal]) -> None:
+    def pursue(self, proposals: list[Proposal], long_shots: float) -> None:
         """The best first, in rounds of links that share no track, since one grown set makes many links needless."""
         tried: dict[frozenset[int], list[Proposal]] = defaultdict(list)
         for _ in range(_MOST_ROUNDS):
@@ -124,6 +127,8 @@ class _Search:
                 if not self._is_promising(each, tried[each.ids]):
                     continue
                 if busy.isdisjoint(each.ids):
+                    if self._is_long_shot(each) and (long_shots := long_shots - 1) < 0:
+                        continue
                     chosen.append(each.start)
                     tried[each.ids].append(each)
                     busy |= each.ids
@@ -136,6 +141,11 @@ class _Search:
                 return
             self._grow(chosen)
             proposals = waiting
+
+    def _is_long_shot(self, each: Proposal) -> bool:
+        margin = self._work.margin
+        rivalled = (other.score > margin for id in each.ids for other in self._touching[id])
+        return each.score < margin and not any(rivalled) and self._owner.keys().isdisjoint(each.ids)
 
     def _is_promising(self, each: Proposal, tried: list[Proposal]) -> bool:
         if each.score + _HOPE < sum(self._worth[id] for id in each.ids):

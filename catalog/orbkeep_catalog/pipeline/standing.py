@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Sequence
 
-from orbkeep import Decayed, Orbit, Track
+from orbkeep import Decayed, Orbit, SpaceObject, Track
 from orbkeep.astro.constants import DAY_S
 from orbkeep.astro.elements import classical
 from orbkeep.astro.time import format_utc
 from orbkeep.astro.trajectory import Trajectory
 from orbkeep.estimation.attributable import attributable, has_direction_and_rate
 from orbkeep.registry import Registry
+from orbkeep_catalog.pipeline.arcs import is_long
 from orbkeep_catalog.pipeline.methods import batches
 from orbkeep_catalog.pipeline.records import Verdict
 from orbkeep_catalog.pipeline.workspace import Workspace
@@ -42,6 +43,18 @@ def review_statuses(work: Workspace) -> None:
         if each.status in ("provisional", "confirmed") and _is_overdue(work, each.last_seen_s):
             work.change(each.number, status="lost")
             work.record("lost", each.number, (), f"not seen since {format_utc(each.last_seen_s or 0, 0)}")
+        elif _is_stale_pair(work, each):
+            work.dissolve(each.number, f"no third track has borne it out in {work.settings.archive_days:g} days")
+
+
+def _is_stale_pair(work: Workspace, each: SpaceObject) -> bool:
+    """Most chance links are pairs, and they would gather in the catalog for good."""
+    if each.status != "lost" or each.track_count != 2 or each.imported_orbit:
+        return False
+    stale = work.now_s - (each.last_seen_s or work.now_s) > work.settings.archive_days * DAY_S
+    return stale and not any(
+        work.is_secure(held) or any(map(is_long, held.tracks)) for held in work.held([each.number])
+    )
 
 
 def _is_overdue(work: Workspace, last_seen_s: float | None) -> bool:

@@ -9,7 +9,7 @@ from orbkeep.astro.constants import DAY_S
 from orbkeep.estimation.stack import stack
 from orbkeep.registry import Registry
 from orbkeep_catalog.pipeline import tracking
-from orbkeep_catalog.pipeline.arcs import Held, fit_object, in_time_order
+from orbkeep_catalog.pipeline.arcs import Held, fit_object, in_time_order, is_long
 from orbkeep_catalog.pipeline.audit import audit
 from orbkeep_catalog.pipeline.detection import detect
 from orbkeep_catalog.pipeline.identification import identify
@@ -101,7 +101,7 @@ def _refit(work: Workspace, numbers: Sequence[int]) -> None:
     held = {each.object.number: each for each in work.held([number for number in numbers if number in work.objects])}
     for number, solved in work.gather("Fitting", _refit_batch, batches(list(held.values()), 16)):
         each, tracks, _ = held[number]
-        too_few = len(tracks) < 2 and not each.imported_orbit and not (tracks and solved and _is_long(tracks[0]))
+        too_few = len(tracks) < 2 and not each.imported_orbit and not (tracks and solved and is_long(tracks[0]))
         if too_few:
             work.dissolve(number, "too few tracks are left to fix an orbit")
         elif not tracks:
@@ -111,10 +111,6 @@ def _refit(work: Workspace, numbers: Sequence[int]) -> None:
         if tracks and not too_few and not (solved and solved.credible):
             cause = solved.fit.objection if solved else "no orbit fits its tracks, so it keeps the one it had"
             logging.getLogger("orbkeep").warning("Object %d: %s", number, cause)
-
-
-def _is_long(track: Track) -> bool:
-    return track.end_s - track.start_s >= 2400
 
 
 def _refit_batch(registry: Registry, batch: Sequence[Held]) -> tuple[list[tuple[int, Solved | None]], list[Failure]]:

@@ -7,6 +7,7 @@ from orbkeep import Orbit, Sensor, SpaceObject
 from orbkeep.astro.constants import DAY_S
 from orbkeep.astro.elements import from_classical
 from orbkeep.astro.time import parse_utc
+from orbkeep.testing import observe
 from orbkeep_catalog.simulation import TELESCOPES, Scenario, simulate
 from support.campaigns import clean, holders, placements, run, start
 
@@ -125,3 +126,52 @@ def test_a_fit_covers_a_bounded_span(tmp_path):
         fitted = catalog.load_tracks(catalog.orbits(each.number)[-1].track_ids)
     assert each.track_count == len(campaign.tracks)
     assert 4 * DAY_S < fitted[-1].end_s - fitted[0].start_s <= 5 * DAY_S
+
+
+def test_a_pair_that_nothing_bears_out_is_parted_in_the_end(tmp_path):
+    campaign = clean({"drifting": 2}, nights=8, tracks_per_night=2)
+    kept, gone = campaign.objects
+    pair = [each for each in campaign.nights[1] if campaign.owners[each.label] == gone]
+    with start(tmp_path, campaign, update={"lost_after_days": 2.0, "archive_days": 4.0}) as catalog:
+        catalog.update(*pair)
+        (number,) = {each.object_number for each in catalog.tracks()} - {None}
+        for night in campaign.nights.values():
+            catalog.update(*(each for each in night if campaign.owners[each.label] == kept))
+        assert [each.kind for each in catalog.events(of=number)] == ["found", "lost", "detached", "dissolved"]
+        assert [each.label for each in catalog.tracks(uncorrelated=True)] == [each.label for each in pair]
+
+
+def test_a_late_track_from_before_a_manoeuvre_does_not_attach_by_the_orbit_after_it(tmp_path):
+    campaign = clean({"stationary": 1}, nights=9, manoeuvres=1, seed=2)
+    with run(tmp_path, campaign) as catalog:
+        (each,) = catalog.objects()
+        after, early = catalog.load_objects()[0].orbit, campaign.nights[1][0]
+        # A stranger that was where the new orbit would have been, had there been no burn.
+        stranger = replace(observe(after, early.sensor, early.points["time_s"] + 900), label="stranger")
+        catalog.update(stranger)
+        assert each.arc_start_s > stranger.end_s
+        assert placements(catalog)[stranger.label] is None
+
+
+def test_a_neighbour_that_took_an_imported_number_gives_it_back(tmp_path):
+    campaign = clean({"stationary": 1}, nights=1)
+    (target,), (first, *_) = campaign.objects.values(), campaign.tracks
+    own, sensor = target.orbit(first.start_s), first.sensor
+    # In the same place when it is first seen, but in another plane and with another drift.
+    neighbour = replace(own, state=own.state + np.array([0, 0, 0, 2e-4, 2e-4, 8e-4]))
+    imported = replace(own, covariance=np.diag([4.0] * 3 + [2e-8] * 3))
+
+    def night(orbit, name, day, hours):
+        starts_s = first.start_s + day * DAY_S + 3600 * np.array(hours)
+        tracks = (observe(orbit, sensor, each + np.arange(8) * 30, seed=int(each)) for each in starts_s)
+        return [replace(track, label=f"{name} {track.start_s}") for track in tracks]
+
+    with start(tmp_path, campaign) as catalog:
+        catalog.import_objects(SpaceObject(0, imported, norad_id=7))
+        catalog.update(*night(neighbour, "neighbour", 0, [0, 0.3]))
+        assert set(placements(catalog).values()) == {7}
+        for day in (1, 2, 3):
+            catalog.update(*night(neighbour, "neighbour", day, [0, 2, 4]), *night(own, "own", day, [1, 3, 5]))
+        held = {(label.split()[0], number) for label, number in placements(catalog).items()}
+    assert {name for name, number in held if number == 7} == {"own"}
+    assert len(held) == 2
