@@ -38,7 +38,8 @@ def objects(status: Status | None, form: str) -> None:
       orbkeep objects --status provisional
       orbkeep objects --format csv > objects.csv
     """
-    print_rows(map(object_row, open_catalog().objects(status=status)), OBJECT_COLUMNS, form)
+    rows = (object_row(each, with_epoch=form != "table") for each in open_catalog().objects(status=status))
+    print_rows(rows, OBJECT_COLUMNS, form)
 
 
 @click.command()
@@ -103,8 +104,9 @@ def updates(form: str) -> None:
     print_rows(rows, _UPDATE_COLUMNS, form)
 
 
-def object_row(each: ObjectEntry) -> Row:
-    times = {"last_seen": utc(each.last_seen_s, 0), "epoch": utc(each.epoch_s), "decay": utc(each.decay_s, 0)}
+def object_row(each: ObjectEntry, with_epoch: bool = True) -> Row:
+    epoch = utc(each.epoch_s) if with_epoch else None  # A quarter of the cost of a row.
+    times = {"last_seen": utc(each.last_seen_s, 0), "epoch": epoch, "decay": utc(each.decay_s, 0)}
     return entry_row(each, OBJECT_COLUMNS, object=each.number, tracks=each.track_count, **times)
 
 

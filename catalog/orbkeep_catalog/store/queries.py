@@ -24,7 +24,7 @@ def list_objects(connection: Connection, status: str | None = None, number: int 
     """A retired object is given only when asked for by number."""
     query = _select(ObjectEntry, {**ORBITS.c, **OBJECTS.c}).select_from(CURRENT_ORBITS).order_by(OBJECTS.c.number)
     query = query.where(~OBJECTS.c.retired if number is None else OBJECTS.c.number == number)
-    return [ObjectEntry(*row) for row in connection.execute(_matching(query, (OBJECTS.c.status, status)))]
+    return [ObjectEntry(*row) for row in connection.execute(_matching(query, (OBJECTS.c.status, status))).all()]
 
 
 def list_orbits(connection: Connection, number: int) -> list[OrbitEntry]:
