@@ -28,6 +28,9 @@ class Records(Protocol):
     def tracks_of(self, numbers: Collection[int], latest: int) -> dict[int, list[Track]]:
         """For each of these objects, up to so many of its latest tracks."""
 
+    def tracks_from(self, sensor: str, latest: int) -> list[Track]:
+        """Up to so many of a sensor's latest tracks, wherever they are."""
+
     def owners(self, track_ids: Collection[int]) -> dict[int, int | None]:
         """The object that each track is on, or None."""
 

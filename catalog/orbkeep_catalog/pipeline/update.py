@@ -30,13 +30,13 @@ def maintain(records: Records, new_tracks: Sequence[Track], workers: Workers) ->
     work = Workspace(records, workers)
     owners = records.owners([track.id for track in new_tracks])
     _refit(work, sorted({number for number in owners.values() if number is not None}))
-    fresh = in_time_order(track for track in new_tracks if owners[track.id] is None)
+    fresh = in_time_order(work.widened(track for track in new_tracks if owners[track.id] is None))
     for night in _nights(fresh):
         reach_s = work.settings.archive_days * DAY_S
         older = records.archive(
             night[0].start_s - reach_s, night[-1].start_s + reach_s, work.settings.archive_tracks + len(fresh)
         )
-        work.open_night(night, [track for track in older if track.id not in owners])
+        work.open_night(night, work.widened(track for track in older if track.id not in owners))
         _work_night(work, night)
     revise_manoeuvres(work)
     review_statuses(work)

@@ -13,6 +13,7 @@ from orbkeep.registry import Registry
 from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, Held, in_time_order
 from orbkeep_catalog.pipeline.methods import Solved
 from orbkeep_catalog.pipeline.records import Changes, Failure, OrbitVersion, Records, Verdict
+from orbkeep_catalog.pipeline.widening import Widener
 from orbkeep_catalog.pipeline.workers import ItemT, ResultT, Workers
 
 _FEWEST_STRANGERS = 20
@@ -28,7 +29,7 @@ class Workspace:
         self.solved: dict[int, Solved] = {}
         self._records, self._stored = records, set(self.objects)
         self._tracks: dict[int, tuple[Track, ...]] = {}
-        self._numbers_given = 0
+        self._numbers_given, self.widened = 0, Widener(records)
 
     @property
     def margin(self) -> float:
@@ -62,7 +63,7 @@ class Workspace:
         missing = [number for number in numbers if number not in self._tracks]
         if missing:
             loaded = self._records.tracks_of(missing, MOST_TRACKS)
-            self._tracks |= {number: tuple(loaded[number]) for number in missing}
+            self._tracks |= {number: tuple(self.widened(loaded[number])) for number in missing}
         pinned = self.rulings.pinned
         return [
             Held(self.objects[number], tracks, frozenset(track.id for track in tracks if track.id in pinned))

@@ -41,6 +41,10 @@ class StoredRecords:
             found[owners[track.id]].append(track)
         return {number: tracks[-latest:] for number, tracks in found.items()}
 
+    def tracks_from(self, sensor: str, latest: int) -> list[Track]:
+        query = select(TRACKS.c.id).where(TRACKS.c.sensor == sensor).order_by(TRACKS.c.end_s.desc(), TRACKS.c.id.desc())
+        return load_tracks(self._connection, self._connection.scalars(query.limit(latest)).all())
+
     def owners(self, track_ids: Collection[int]) -> dict[int, int | None]:
         return load_owners(self._connection, track_ids)
 

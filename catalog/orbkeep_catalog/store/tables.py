@@ -102,7 +102,10 @@ class TrackRow(_Row, table=True):
     """Where a track is, why, and how it sits on that object's orbit. `update_id` last brought it points."""
 
     __tablename__ = "tracks"
-    __table_args__ = (Index("ix_tracks_object_number_end_s", "object_number", "end_s"),)
+    __table_args__ = (
+        Index("ix_tracks_object_number_end_s", "object_number", "end_s"),
+        Index("ix_tracks_sensor_end_s", "sensor", "end_s"),
+    )
 
     id: int = Field(primary_key=True, sa_type=_LONG, sa_column_kwargs=_GIVEN)
     sensor: str = Field(foreign_key="sensors.name")

@@ -60,7 +60,7 @@ def _window(rows: Array) -> Array:
 
 
 @kernel
-def _track_axes(rows: Array) -> tuple[Vector, Vector, Vector]:
+def track_axes(rows: Array) -> tuple[Vector, Vector, Vector]:
     """The track's middle direction, the way that it runs, and across it."""
     first = last = -1
     for k in range(len(rows)):
@@ -96,7 +96,7 @@ def _summarise(all_rows: Array) -> Array:
     chosen, summary, values = _node_rows(rows, x), np.zeros((3, ATTRIBUTABLE_WIDTH)), np.full((KINDS, 3), nan)
     for node in range(3):
         copy_into(summary[node], rows[chosen[node] if chosen[node] >= 0 else chosen[0]])
-    middle, along, across = _track_axes(rows)
+    middle, along, across = track_axes(rows)
     for k in range(len(rows)):
         row, direction = rows[k], vector(rows[k], DIRECTION)
         y[0, k], y[1, k] = atan2(dot(direction, along), dot(direction, middle)), asin(dot(direction, across))

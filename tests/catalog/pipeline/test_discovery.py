@@ -119,3 +119,13 @@ def test_ranges_alone_start_nothing_and_say_why(tmp_path):
         catalog.update(*(without(track, "az_deg", "el_deg") for track in campaign.tracks))
         assert not catalog.objects()
         assert all("fixes no orbit" in track.reason for track in catalog.tracks())
+
+
+def test_sensors_that_understate_their_noise_are_named_and_cost_no_tracks(tmp_path, caplog):
+    campaign = simulate(Scenario(SKY, nights=4, seed=11, noise=2.0))
+    with run(tmp_path, campaign) as catalog:
+        result = score(catalog, campaign)
+        assert list(catalog.sensors().values()) == sorted(campaign.sensors, key=lambda each: each.name)
+    assert_complete(result, 0.98 * true_tracks(campaign))
+    assert np.mean(result.chi2 < 11.34) >= 0.93
+    assert "The angles of canary scatter" in caplog.text

@@ -220,6 +220,7 @@ INSERT INTO "updates" VALUES(5,'update','2026-12-21T08:15:51Z',758836698.414,'["
 INSERT INTO "updates" VALUES(6,'unlink','2026-12-21T08:15:51Z',758836698.414,'[]','{"orbkeep":"0.1.0","hooks":{"iod":["slant-range","linker-guess","triangulation-gauss","two-body-integrals","gibbs"],"period_fit":["draconic-period"],"refinement":["least-squares"],"association":["covariance-gate"],"linking":["radar-passes","near-circular","eccentric"],"identification":["element-distance","manoeuvre"],"reading":["tdm","omm","opm","oem","udl","ades","tle","seesat","mpc80","sites","csv"],"writing":["tle","omm","opm","oem","tdm","csv"],"events":[],"commands":[]},"forces":{"gravity_degree":30,"solar_flux_sfu":130.0,"geomagnetic_ap":12.0,"space_weather_file":null,"density_error":0.15,"radiation_error":0.01},"catalog":{"first_number":300000,"last_number":339999},"update":{"certainty":0.99,"confirm_revolutions":3,"secure_tracks":7,"fit_span_days":10.0,"archive_days":90.0,"archive_tracks":20000,"lost_after_days":14.0},"plugins":{"least-squares":{"misfit_sigma":4.2,"largest_unmodelled_m_s2":0.0001}}}','{"orbits":1,"ruling":1}','[]');
 CREATE INDEX ix_tracks_update_id ON tracks (update_id);
 CREATE INDEX ix_tracks_object_number_end_s ON tracks (object_number, end_s);
+CREATE INDEX ix_tracks_sensor_end_s ON tracks (sensor, end_s);
 CREATE INDEX ix_tracks_in_doubt ON tracks (in_doubt);
 CREATE INDEX ix_tracks_label ON tracks (label);
 CREATE INDEX ix_tracks_end_s ON tracks (end_s);

@@ -138,6 +138,7 @@ def upgrade() -> None:
     op.create_index("ix_tracks_in_doubt", "tracks", ["in_doubt"])
     op.create_index("ix_tracks_label", "tracks", ["label"])
     op.create_index("ix_tracks_object_number_end_s", "tracks", ["object_number", "end_s"])
+    op.create_index("ix_tracks_sensor_end_s", "tracks", ["sensor", "end_s"])
     op.create_index("ix_tracks_update_id", "tracks", ["update_id"])
     op.create_table(
         "mentions",
