@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from orbkeep import Decayed, Forces, NoOrbit, Orbit, Sensor, Track
 from orbkeep.astro.measurement import compare_all
-from orbkeep.astro.sightings import TIME, WEIGHT, sightings
+from orbkeep.astro.sightings import KINDS, TIME, TRACK_VARIANCE, WEIGHT, sightings
 from orbkeep.astro.trajectory import Trajectory, propagate
+from orbkeep.estimation.design import offset_trust
 from orbkeep.estimation.fitting import converge, fit_orbit, orbit_of
 from orbkeep.estimation.gauss_newton import Solution
 from orbkeep.model import Array
@@ -56,8 +58,10 @@ def testify(subject: Subject, sensors: Mapping[str, Sensor], forces: Forces) -> 
     except (NoOrbit, Decayed):
         return None
     weights = solution.weights.T
-    misses = weights * solution.residuals.T
-    by_orbit = (solution.partials * weights[:, :, None]).reshape(weights.size, -1)
+    weighted = partial(_weighted, tracks, weights)
+    misses = weighted(solution.residuals.T[:, :, None])[:, :, 0]
+    by_orbit = weighted(solution.partials).reshape(weights.size, -1)
+    by_quantity = {quantity: weighted(partials[:, :, None])[:, :, 0] for quantity, partials in by_quantity.items()}
     whitened = solve_triangular(solution.factor, by_orbit.T, lower=True, check_finite=False)
     freedoms = (weights > 0) - (whitened**2).sum(axis=0).reshape(weights.shape)
     point_sensors = np.repeat([track.sensor.name for track in tracks], [len(track.points) for track in tracks])
@@ -65,14 +69,14 @@ def testify(subject: Subject, sensors: Mapping[str, Sensor], forces: Forces) -> 
     for name in dict.fromkeys(track.sensor.name for track in tracks):
         own = (point_sensors == name)[:, None] & (weights > 0)
         for quantity, partials in by_quantity.items():
-            column = np.where(own, partials * weights, 0.0).ravel()
+            column = np.where(own, partials, 0.0).ravel()
             if column.any() and (quantity != STARS or sensors[name].kind == "optical"):
                 columns[name, quantity] = column
         for noise, (kinds, unit) in NOISES.items():
             # A point that states its own sigma says nothing of the sensor's.
             stated = np.isclose(rows[:, WEIGHT:][:, kinds] * (getattr(sensors[name], noise) or 0), unit)
             if (counted := own[:, kinds] & stated).any():
-                errors = unit * abs(solution.residuals.T[:, kinds][counted])
+                errors = unit * abs(misses[:, kinds][counted]) / weights[:, kinds][counted]
                 good = errors < _BAD_SIGMAS * max(getattr(sensors[name], noise), 1.5 * np.median(errors))
                 scatter[name, noise] = np.array([(errors[good] ** 2).sum(), freedoms[:, kinds][counted][good].sum()])
     by_bias = np.array(list(columns.values())).T
@@ -86,6 +90,19 @@ def testify(subject: Subject, sensors: Mapping[str, Sensor], forces: Forces) -> 
         float(freedoms.sum() + 6 * bool(subject.prior) + 2),
         scatter,
     )
+
+
+def _weighted(tracks: Sequence[Track], weights: Array, values: Array) -> Array:
+    """Values [point, kind, any] as the fit weighs them, so that their errors are independent and of unit size."""
+    result, end = values * weights[:, :, None], 0
+    for track in tracks:
+        first, end = end, end + len(track.points)
+        for kind in range(KINDS):
+            own, variance = weights[first:end, kind].copy(), sightings(track)[0, TRACK_VARIANCE + kind]
+            if variance and own.any():
+                mean = own @ result[first:end, kind] / (own @ own)
+                result[first:end, kind] -= (1 - offset_trust(variance, own)) * np.outer(own, mean)
+    return result
 
 
 def _linearised(subject: Subject, tracks: Sequence[Track], forces: Forces) -> tuple[Orbit, Array, Solution]:

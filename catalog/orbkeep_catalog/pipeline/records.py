@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from orbkeep import Event, Orbit, SpaceObject, Track, TrackResidual
 
@@ -14,6 +14,14 @@ class Rulings:
     pinned: Mapping[int, int] = field(default_factory=dict)
     barred: Collection[tuple[int, int]] = frozenset()
     apart: Collection[frozenset[int]] = frozenset()
+
+
+class Offset(NamedTuple):
+    """A track, with the two offsets of its TrackResidual."""
+
+    track: Track
+    angle_arcsec: float | None
+    range_m: float | None
 
 
 class Records(Protocol):
@@ -30,6 +38,9 @@ class Records(Protocol):
 
     def tracks_from(self, sensor: str, latest: int) -> list[Track]:
         """Up to so many of a sensor's latest tracks, wherever they are."""
+
+    def offsets_from(self, sensor: str, latest: int) -> list[Offset]:
+        """The same, of those that have been fitted."""
 
     def owners(self, track_ids: Collection[int]) -> dict[int, int | None]:
         """The object that each track is on, or None."""

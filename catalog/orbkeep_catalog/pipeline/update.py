@@ -17,27 +17,31 @@ from orbkeep_catalog.pipeline.manoeuvres import revise_manoeuvres
 from orbkeep_catalog.pipeline.methods import Solved, batches, isolating
 from orbkeep_catalog.pipeline.records import Changes, Failure, Records
 from orbkeep_catalog.pipeline.standing import review_statuses, review_tracks
+from orbkeep_catalog.pipeline.widening import Widener
 from orbkeep_catalog.pipeline.workers import Workers
 from orbkeep_catalog.pipeline.workspace import Workspace
 
 # Uncorrelated tracks this near to a night are offered again to the whole catalog.
 _SECOND_CHANCE_S = 5 * DAY_S
-_MOST_JOINS = 3
+_MOST_JOINS = _MOST_ATTEMPTS = 3
 
 
 def maintain(records: Records, new_tracks: Sequence[Track], workers: Workers) -> Changes:
     """Work new tracks into the catalog. Several nights in one call are taken a night at a time."""
-    work = Workspace(records, workers)
-    owners = records.owners([track.id for track in new_tracks])
-    _refit(work, sorted({number for number in owners.values() if number is not None}))
-    fresh = in_time_order(work.widened(track for track in new_tracks if owners[track.id] is None))
-    for night in _nights(fresh):
-        reach_s = work.settings.archive_days * DAY_S
-        older = records.archive(
-            night[0].start_s - reach_s, night[-1].start_s + reach_s, work.settings.archive_tracks + len(fresh)
-        )
-        work.open_night(night, work.widened(track for track in older if track.id not in owners))
-        _work_night(work, night)
+    widener, owners = Widener(records), records.owners([track.id for track in new_tracks])
+    # If the fits show a sensor to be worse than was thought, the decisions that rested on it are made again.
+    for attempts_left in reversed(range(_MOST_ATTEMPTS)):
+        work = Workspace(records, workers, widener)
+        _refit(work, sorted({number for number in owners.values() if number is not None}))
+        fresh = in_time_order(widener.widen(track for track in new_tracks if owners[track.id] is None))
+        reach_s, most = work.settings.archive_days * DAY_S, work.settings.archive_tracks + len(fresh)
+        for night in _nights(fresh):
+            older = records.archive(night[0].start_s - reach_s, night[-1].start_s + reach_s, most)
+            work.open_night(night, widener.widen(track for track in older if track.id not in owners))
+            _work_night(work, night)
+        if not (attempts_left and widener.learn(work.solved.values())):
+            break
+    widener.warn()
     revise_manoeuvres(work)
     review_statuses(work)
     review_tracks(work, fresh)
@@ -46,7 +50,7 @@ def maintain(records: Records, new_tracks: Sequence[Track], workers: Workers) ->
 
 def refit(records: Records, numbers: Collection[int], workers: Workers) -> Changes:
     """Fit objects to the tracks that they have now. One of our own that is left without an orbit is retired."""
-    work = Workspace(records, workers)
+    work = Workspace(records, workers, Widener(records))
     _refit(work, sorted(numbers))
     review_statuses(work)
     return work.changes

@@ -20,7 +20,7 @@ _FEWEST_STRANGERS = 20
 
 
 class Workspace:
-    def __init__(self, records: Records, workers: Workers) -> None:
+    def __init__(self, records: Records, workers: Workers, widener: Widener) -> None:
         self.workers, self.settings = workers, workers.registry.settings.update
         self.changes, self.rulings, self.now_s = Changes(), records.rulings(), records.now_s()
         self.objects = {each.number: each for each in records.objects()}
@@ -29,7 +29,7 @@ class Workspace:
         self.solved: dict[int, Solved] = {}
         self._records, self._stored = records, set(self.objects)
         self._tracks: dict[int, tuple[Track, ...]] = {}
-        self._numbers_given, self.widened = 0, Widener(records)
+        self._numbers_given, self._widener = 0, widener
 
     @property
     def margin(self) -> float:
@@ -63,7 +63,7 @@ class Workspace:
         missing = [number for number in numbers if number not in self._tracks]
         if missing:
             loaded = self._records.tracks_of(missing, MOST_TRACKS)
-            self._tracks |= {number: tuple(self.widened(loaded[number])) for number in missing}
+            self._tracks |= {number: tuple(self._widener.widen(loaded[number])) for number in missing}
         pinned = self.rulings.pinned
         return [
             Held(self.objects[number], tracks, frozenset(track.id for track in tracks if track.id in pinned))

@@ -27,6 +27,7 @@ def measure(
     observer = platform.states(times_s) if platform else site_states(sensor, times_s)
     lines_km, ranges_km, rates_km_s = _geometry(observer, np.concatenate([look.states for look in looks]))
     errors = _errors_in_sigmas(len(times_s), scenario, rng)
+    shared = _track_errors(sensor, lengths, rng)
     points = np.full(len(times_s), np.nan, POINT)
     points["time_s"] = times_s + sensor.clock_offset_s
     if sensor.angle_sigma_arcsec:
@@ -36,10 +37,12 @@ def measure(
         if sensor.kind == "radar" and not platform:
             directions, names = dot_rows(horizon_axes(sensor, times_s), directions[:, None]), ("az_deg", "el_deg")
         biases_arcsec = sensor.ra_az_bias_arcsec, sensor.dec_el_bias_arcsec
-        offsets_rad = np.radians((errors[:, :2] * sensor.angle_sigma_arcsec + biases_arcsec) / 3600)
+        offsets_rad = np.radians((errors[:, :2] * sensor.angle_sigma_arcsec + shared[:, :2] + biases_arcsec) / 3600)
         points[names[0]], points[names[1]] = angles_deg(_displaced(directions, offsets_rad))
     if sensor.range_sigma_m:
-        points["range_km"] = ranges_km + 1e-3 * (errors[:, 2] * sensor.range_sigma_m + sensor.range_bias_m)
+        points["range_km"] = ranges_km + 1e-3 * (
+            errors[:, 2] * sensor.range_sigma_m + shared[:, 2] + sensor.range_bias_m
+        )
     if sensor.range_rate_sigma_m_s:
         error_m_s = errors[:, 3] * sensor.range_rate_sigma_m_s + sensor.range_rate_bias_m_s
         points["range_rate_km_s"] = rates_km_s + 1e-3 * error_m_s
@@ -70,6 +73,13 @@ def _errors_in_sigmas(count: int, scenario: Scenario, rng: Generator) -> Array:
     bad = rng.random(count) < scenario.bad_point_share
     errors[bad] += _BAD_POINT_SIGMAS * unit_rows(rng.standard_normal((bad.sum(), 4)))
     return errors
+
+
+def _track_errors(sensor: Sensor, lengths: Sequence[int], rng: Generator) -> Array:
+    """For each point, what its whole track is off by: two angles in arcseconds, and range in metres."""
+    sigmas = sensor.track_angle_sigma_arcsec, sensor.track_angle_sigma_arcsec, sensor.track_range_sigma_m
+    errors = rng.normal(0, sigmas, (len(lengths), 3)) if any(sigmas) else np.zeros((len(lengths), 3))
+    return np.repeat(errors, lengths, axis=0)
 
 
 def _displaced(directions: Array, offsets_rad: Array) -> Array:

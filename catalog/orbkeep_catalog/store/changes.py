@@ -13,7 +13,16 @@ from orbkeep_catalog.store.codec import encode_ids, encode_orbit
 from orbkeep_catalog.store.loading import heir_of, load_owners
 from orbkeep_catalog.store.tables import EVENTS, MENTIONS, OBJECTS, ORBITS, TRACKS
 
-_RESIDUALS = ("rms_sigma", "misfit_sigma", "along_arcsec", "across_arcsec", "range_m", "range_rate_m_s")
+_RESIDUALS = (
+    "rms_sigma",
+    "misfit_sigma",
+    "along_arcsec",
+    "across_arcsec",
+    "range_m",
+    "range_rate_m_s",
+    "angle_offset_arcsec",
+    "range_offset_m",
+)
 _ELEMENTS = ("a_km", "e", "inclination_deg", "node_deg", "period_s")
 
 

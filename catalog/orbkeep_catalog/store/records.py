@@ -3,16 +3,21 @@
 from collections.abc import Collection
 from itertools import islice
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Select, func, select
 
 from orbkeep import OrbkeepError, SpaceObject, Track
 from orbkeep.settings import FILE_NAME, Storage
-from orbkeep_catalog.pipeline.records import Rulings
+from orbkeep_catalog.pipeline.records import Offset, Rulings
 from orbkeep_catalog.store.bulk import select_among
 from orbkeep_catalog.store.loading import load_heirs, load_now_s, load_objects, load_owners, load_tracks
 from orbkeep_catalog.store.tables import OBJECTS, RULINGS, TRACKS
 
 _BEFORE_ANY_TRACK_S = -1e18
+
+
+def _latest_of(sensor: str, count: int) -> Select:
+    query = select(TRACKS.c.id).where(TRACKS.c.sensor == sensor)
+    return query.order_by(TRACKS.c.end_s.desc(), TRACKS.c.id.desc()).limit(count)
 
 
 class StoredRecords:
@@ -42,8 +47,13 @@ class StoredRecords:
         return {number: tracks[-latest:] for number, tracks in found.items()}
 
     def tracks_from(self, sensor: str, latest: int) -> list[Track]:
-        query = select(TRACKS.c.id).where(TRACKS.c.sensor == sensor).order_by(TRACKS.c.end_s.desc(), TRACKS.c.id.desc())
-        return load_tracks(self._connection, self._connection.scalars(query.limit(latest)).all())
+        return load_tracks(self._connection, self._connection.scalars(_latest_of(sensor, latest)).all())
+
+    def offsets_from(self, sensor: str, latest: int) -> list[Offset]:
+        query = _latest_of(sensor, latest).add_columns(*TRACKS.c["angle_offset_arcsec", "range_offset_m"])
+        query = query.where(TRACKS.c.rms_sigma.is_not(None))
+        rows = {id: values for id, *values in self._connection.execute(query)}
+        return [Offset(track, *rows[track.id]) for track in load_tracks(self._connection, rows)]
 
     def owners(self, track_ids: Collection[int]) -> dict[int, int | None]:
         return load_owners(self._connection, track_ids)

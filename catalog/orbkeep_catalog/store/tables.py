@@ -39,6 +39,8 @@ class SensorRow(_Row, table=True):
     dec_el_bias_arcsec: float
     range_bias_m: float
     range_rate_bias_m_s: float
+    track_angle_sigma_arcsec: float
+    track_range_sigma_m: float
 
 
 class UpdateRow(_Row, table=True):
@@ -126,6 +128,8 @@ class TrackRow(_Row, table=True):
     range_m: float | None
     range_rate_m_s: float | None
     rejected_points: int | None
+    angle_offset_arcsec: float | None
+    range_offset_m: float | None
 
 
 class PointsRow(_Row, table=True):

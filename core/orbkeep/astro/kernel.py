@@ -11,16 +11,15 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 from platformdirs import user_cache_path
-
-from orbkeep.astro import constants
 
 FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
 
 def kernel(function: FunctionT) -> FunctionT:
-    """Compile a function. Import the kernels that it calls by name, so that the cache follows their changes."""
+    """Compile a function. Import its callees and constants by name, so that the cache follows their changes."""
     return _compiled(function, releases_gil=True)
 
 
@@ -60,15 +59,27 @@ def _cache_folder() -> Path:
 
 @cache
 def _fingerprint(module_name: str) -> str:
-    """Numba notices a change to a kernel's own file only, though the kernels that it calls are compiled into it."""
+    """Numba notices a change to a kernel's own file only, though its callees and constants are compiled into it."""
     module = sys.modules[module_name]
     callees = {value.py_func.__module__ for value in vars(module).values() if numba.extending.is_jitted(value)}
     digest = hashlib.sha256()
-    for file in (module.__file__, constants.__file__, __file__):
+    for file in (module.__file__, __file__):
         digest.update(Path(str(file)).read_bytes())
+    for name, value in vars(module).items():
+        if frozen := _as_compiled(value):
+            digest.update(name.encode() + frozen)
     for callee in sorted(callees - {module_name}):
         digest.update(_fingerprint(callee).encode())
     return digest.hexdigest()[:16]
+
+
+def _as_compiled(value: object) -> bytes:
+    """What a kernel would freeze of a global; nothing if it cannot use it so."""
+    if isinstance(value, np.ndarray | np.number | int | float):
+        return np.asarray(value).tobytes() + repr(np.shape(value)).encode()
+    if isinstance(value, tuple):
+        return b"".join(map(_as_compiled, value))
+    return repr(value._fields).encode() if isinstance(value, type) and hasattr(value, "_fields") else b""
 
 
 class _CompileNotice(event.Listener):

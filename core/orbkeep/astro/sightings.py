@@ -16,8 +16,10 @@ from orbkeep.model import POINT, Array, Track
 
 # Columns of a sighting. DIRECTION is the geometric line of sight in GCRF, light time included. AXIS is the way in
 # which the first angle grows. There are four kinds of measurement: two angles, range and range rate. WEIGHT holds
-# 1/σ for each, in rad, km and km/s, and 0 for one that was not made; its value is then NaN.
-TIME, POSITION, VELOCITY, DIRECTION, AXIS, RANGE, RANGE_RATE, WEIGHT, SIGHTING_WIDTH = 0, 1, 4, 7, 10, 13, 14, 15, 19
+# 1/σ for each, in rad, km and km/s, and 0 for one that was not made; its value is then NaN. TRACK_VARIANCE is
+# that of the error which all points of the track share, for each kind.
+TIME, POSITION, VELOCITY, DIRECTION, AXIS, RANGE, RANGE_RATE, WEIGHT = 0, 1, 4, 7, 10, 13, 14, 15
+TRACK_VARIANCE, SIGHTING_WIDTH = 19, 23
 KINDS = 4
 
 _RA, _AZ, _RANGE, _OBSERVER, _SIGMAS = (
@@ -50,10 +52,11 @@ def sightings(track: Track) -> Array:
     sensor = track.sensor
     sigmas = (sensor.angle_sigma_arcsec, sensor.angle_sigma_arcsec, sensor.range_sigma_m, sensor.range_rate_sigma_m_s)
     biases = (sensor.ra_az_bias_arcsec, sensor.dec_el_bias_arcsec, sensor.range_bias_m, sensor.range_rate_bias_m_s)
+    shared = (sensor.track_angle_sigma_arcsec, sensor.track_angle_sigma_arcsec, sensor.track_range_sigma_m, 0.0)
     return _sightings(
         np.array(track.points, POINT).view(float).reshape(len(track.points), -1),
         _NOWHERE if sensor.lat_deg is None else site_frame(sensor),
-        np.array([sigmas, biases], float),
+        np.array([sigmas, biases, shared], float),
         float(sensor.clock_offset_s),
         bool(sensor.star_calibrated),
         sky_table(track.start_s, track.end_s),
@@ -97,4 +100,5 @@ def _sightings(
                 value = row[RANGE + kind - 2] = point[_RANGE + kind - 2] - errors[1, kind] * _UNITS[kind]
             sigma = errors[0, kind] if isnan(point[_SIGMAS + kind]) else point[_SIGMAS + kind]
             row[WEIGHT + kind] = 1 / (sigma * _UNITS[kind]) if sigma > 0 and not isnan(value) else 0.0
+            row[TRACK_VARIANCE + kind] = (errors[2, kind] * _UNITS[kind]) ** 2
     return rows

@@ -8,7 +8,7 @@ from orbkeep.astro.constants import ARCSEC, TWO_PI
 from orbkeep.astro.elements import elements_array, state_partials, to_elements
 from orbkeep.astro.kernel import kernel
 from orbkeep.astro.linear import cholesky, inverse, transform, whiten
-from orbkeep.astro.sightings import KINDS, WEIGHT
+from orbkeep.astro.sightings import KINDS, TRACK_VARIANCE, WEIGHT
 from orbkeep.astro.vectors import vector
 from orbkeep.estimation.design import project_track
 from orbkeep.estimation.gauss_newton import Arc, Solution
@@ -16,17 +16,22 @@ from orbkeep.estimation.population import log_density
 from orbkeep.estimation.series import normal_deviate
 from orbkeep.model import Array
 
+# An offset that the fit has absorbed all but this much of says nothing of the sensor.
+_LEAST_FREEDOM = 0.05
+
 
 @kernel
 def assess(arc: Arc, solution: Solution, state: Array, has_prior: bool) -> tuple[Array, Array, float, float]:
     """The 8×8 covariance; a row for each track, as TrackResidual's fields; the log likelihood; and the whole
     fit's misfit as a normal deviate.
     """
-    covariance, table = inverse(solution.factor), np.empty((len(arc.bounds) - 1, 7))
+    covariance, table = inverse(solution.factor), np.empty((len(arc.bounds) - 1, 9))
     size, counted_chi2, chi2, freedom = len(covariance), 0.0, 0.0, 0.0 if has_prior else -6.0
     for track in range(len(table)):
         first, end = arc.bounds[track], arc.bounds[track + 1]
-        rows, counted = project_track(arc.x, solution.partials, solution.residuals, solution.weights, first, end)
+        rows, counted, offset_rows = project_track(
+            arc.rows, arc.x, solution.partials, solution.residuals, solution.weights, first, end
+        )
         misses, left = np.empty(len(rows)), transform(rows[:, :size].copy(), covariance)
         for i in range(len(rows)):
             misses[i] = rows[i, size]
@@ -35,6 +40,7 @@ def assess(arc: Arc, solution: Solution, state: Array, has_prior: bool) -> tuple
             for j in range(i + 1):
                 left[i, j] = 1.001 * (i == j) - left[i, j]
         freedom += len(rows)
+        _offsets(arc.rows[first], solution.weights[:, first:end], offset_rows, misses, left, table[track, 7:])
         # Dividing by what the fit has left free gives the miss from an orbit of the other tracks alone.
         table[track, 1] = 0.0 if isnan(cholesky(left)) else normal_deviate(whiten(left, misses), len(rows))
         _mean_residuals(arc, solution, first, end, table[track])
@@ -50,6 +56,20 @@ def assess(arc: Arc, solution: Solution, state: Array, has_prior: bool) -> tuple
             to_state[i, j] = by_elements[i, j]
     misfit = normal_deviate(chi2 + solution.prior_chi2, max(freedom, 1.0))
     return transform(to_state, _with_ratio_spread(covariance, solution.ratio_spread)), table, log_likelihood, misfit
+
+
+@kernel
+def _offsets(sighting: Array, weights: Array, offset_rows: Array, misses: Array, left: Array, result: Array) -> None:
+    """Of angles and of range. `left` is the covariance of the `misses` that the fit has left."""
+    result.fill(0.0)
+    for kind in range(3):
+        row, total = offset_rows[kind], 0.0
+        for weight in weights[kind]:
+            total += weight**2
+        free = row >= 0 and left[row, row] > _LEAST_FREEDOM
+        variance = 1 / total + sighting[TRACK_VARIANCE + kind]
+        result[kind // 2] += misses[row] ** 2 / left[row, row] * variance if free else nan
+    result[0], result[1] = sqrt(result[0] / 2) / ARCSEC, 1e3 * sqrt(result[1])
 
 
 @kernel

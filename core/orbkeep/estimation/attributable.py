@@ -13,6 +13,7 @@ from orbkeep.astro.sightings import (
     RANGE,
     SIGHTING_WIDTH,
     TIME,
+    TRACK_VARIANCE,
     WEIGHT,
     once_per_track,
     sightings,
@@ -122,7 +123,18 @@ def _summarise(all_rows: Array) -> Array:
         for other in range(3):
             if has_range(summary) and summary[node, COVARIANCE + 6 + other] < UNKNOWN:
                 summary[node, COVARIANCE + 6 + other] /= 4 * sqrt(range_squared * values[2, other])
+    _add_track_errors(summary)
     return summary
+
+
+@kernel
+def _add_track_errors(summary: Array) -> None:
+    for kind in range(KINDS):
+        column = COVARIANCE + 3 * kind
+        for i in range(3):
+            for j in range(3):
+                if summary[i, column + i] < UNKNOWN and summary[j, column + j] < UNKNOWN:
+                    summary[i, column + j] += summary[0, TRACK_VARIANCE + kind]
 
 
 @kernel

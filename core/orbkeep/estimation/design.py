@@ -8,7 +8,7 @@ from orbkeep.astro.elements import state_partials, to_elements
 from orbkeep.astro.integrator import Leg, Motion, map_to_epoch, read_leg
 from orbkeep.astro.kernel import brief_kernel, kernel
 from orbkeep.astro.measurement import compare
-from orbkeep.astro.sightings import AXIS, DIRECTION, KINDS, TIME, WEIGHT
+from orbkeep.astro.sightings import AXIS, DIRECTION, KINDS, TIME, TRACK_VARIANCE, WEIGHT
 from orbkeep.astro.step import COLUMNS, LEVELS
 from orbkeep.astro.vectors import cross, dot, vector
 from orbkeep.estimation.series import fit_polynomial, reject_outliers, sigma_factor, used_count
@@ -106,16 +106,23 @@ def robust_weights(rows: Array, bounds: Array, x: Array, residuals: Array) -> tu
 
 
 @kernel
+def offset_trust(variance: float, weights: Array) -> float:
+    """What is left of the weight on a track's mean, given the variance of an error that all its points share."""
+    return 1 / sqrt(1 + variance * _inner(weights, weights))
+
+
+@kernel
 def project_track(
-    x: Array, partials: Array, residuals: Array, weights: Array, first: int, end: int
-) -> tuple[Array, int]:
+    rows: Array, x: Array, partials: Array, residuals: Array, weights: Array, first: int, end: int
+) -> tuple[Array, int, Array]:
     """Whitened rows for the track's offset, slope and curvature in each kind, with the residual last.
 
-    Also gives how many of them its attributable holds: range rates do not count beside ranges.
+    Also gives how many of them its attributable holds: range rates do not count beside ranges. Last
+    comes the row of each kind's offset, or −1.
     """
     size = partials.shape[2]
     result, basis = np.zeros((3 * KINDS, size + 1)), np.empty((3, end - first))
-    count = counted = 0
+    count, counted, offset_rows = 0, 0, np.full(KINDS, -1)
     ranged = used_count(weights[2, first:end]) > 0
     for kind in range(KINDS):
         for order in range(min(3, used_count(weights[kind, first:end]))):
@@ -129,16 +136,19 @@ def project_track(
             left = _inner(basis[order], basis[order])
             if not left > 1e-12 * whole:
                 break
+            trust = 1.0 if order else offset_trust(rows[first, TRACK_VARIANCE + kind], weights[kind, first:end])
             for k in range(first, end):
                 basis[order, k - first] /= sqrt(left)
-                share = basis[order, k - first] * weights[kind, k]
+                share = trust * basis[order, k - first] * weights[kind, k]
                 for j in range(size):
                     result[count, j] += share * partials[k, kind, j]
                 result[count, size] += share * residuals[kind, k]
+            if order == 0:
+                offset_rows[kind] = count
             count += 1
         if kind < 3 or not ranged:
             counted = count
-    return result[:count], counted
+    return result[:count], counted, offset_rows
 
 
 @kernel

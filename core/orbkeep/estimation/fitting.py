@@ -41,8 +41,8 @@ def fit_orbit(
     if not isfinite(log_likelihood + covariance.sum()):
         raise NoOrbit("the measurements leave the orbit undetermined")
     residuals = tuple(
-        TrackResidual(track.id, rms, misfit, along, across, range_m, rate_m_s, int(rejected))
-        for track, (rms, misfit, along, across, range_m, rate_m_s, rejected) in zip(tracks, table.tolist(), strict=True)
+        TrackResidual(track.id, *row[:6], int(row[6]), *row[7:])  # type: ignore[call-arg]
+        for track, row in zip(tracks, table.tolist(), strict=True)
     )
     orbit = orbit_of(motion, covariance, unmodelled_km_s2)
     worst_sigma = max(misfit_sigma, *(residual.misfit_sigma for residual in residuals))

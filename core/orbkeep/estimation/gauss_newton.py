@@ -10,11 +10,11 @@ from orbkeep.astro.force_noise import level_sigmas
 from orbkeep.astro.integrator import Motion, integrate
 from orbkeep.astro.kernel import kernel
 from orbkeep.astro.linear import accumulate, cholesky, copy_into, solve
-from orbkeep.astro.sightings import KINDS
+from orbkeep.astro.sightings import KINDS, TRACK_VARIANCE
 from orbkeep.astro.step import LEVELS, Environment
 from orbkeep.astro.vectors import vector
 from orbkeep.estimation.area_to_mass import LIGHTEST, add_ratio_prior, choose_class, log_prior_information
-from orbkeep.estimation.design import FIRST_LEVEL, design_rows, robust_weights
+from orbkeep.estimation.design import FIRST_LEVEL, design_rows, offset_trust, robust_weights
 from orbkeep.estimation.priors import (
     add_level_prior,
     add_orbit_prior,
@@ -86,17 +86,31 @@ def _solve_with_ratios(
 
 
 @kernel
-def _data_equations(partials: Array, residuals: Array, weights: Array) -> tuple[Array, Array, float]:
+def _data_equations(arc: Arc, partials: Array, residuals: Array, weights: Array) -> tuple[Array, Array, float]:
+    """An error that a track's points share is allowed for by taking part of their mean off each."""
     size = partials.shape[2]
     information, gradient, row, chi2 = np.zeros((size, size)), np.zeros(size), np.empty(size), 0.0
-    for point in range(len(partials)):
+    mean = np.empty(size + 1)
+    for track in range(len(arc.bounds) - 1):
+        first, end = arc.bounds[track], arc.bounds[track + 1]
         for kind in range(KINDS):
-            weight = weights[kind, point]
-            if weight > 0:
+            mean.fill(0.0)
+            total, doubt = 0.0, 1 - offset_trust(arc.rows[first, TRACK_VARIANCE + kind], weights[kind, first:end])
+            for point in range(first, end if doubt > 0 else first):
+                square = weights[kind, point] ** 2
+                total += square
+                mean[size] += square * residuals[kind, point]
                 for k in range(size):
-                    row[k] = partials[point, kind, k] * weight
-                accumulate(information, gradient, row, residuals[kind, point] * weight)
-                chi2 += (residuals[kind, point] * weight) ** 2
+                    mean[k] += square * partials[point, kind, k]
+            share = doubt / total if doubt > 0 else 0.0
+            for point in range(first, end):
+                weight = weights[kind, point]
+                if weight > 0:
+                    for k in range(size):
+                        row[k] = (partials[point, kind, k] - share * mean[k]) * weight
+                    miss = (residuals[kind, point] - share * mean[size]) * weight
+                    accumulate(information, gradient, row, miss)
+                    chi2 += miss**2
     return information, gradient, chi2
 
 
@@ -134,7 +148,7 @@ def iterate(arc: Arc, motion: Motion, prior: Array, errors: Array, in_air: bool,
         sigmas = level_sigmas(last_ratios, errors[0], errors[1], errors[2])
         partials, residuals, headings = design_rows(arc.rows, motion, leg, sigmas)
         weights, scatter_cost = robust_weights(arc.rows, arc.bounds, arc.x, residuals)
-        information, gradient, chi2 = _data_equations(partials, residuals, weights)
+        information, gradient, chi2 = _data_equations(arc, partials, residuals, weights)
         chi2 += add_level_prior(levels, motion.history, sigmas, information, gradient)
         chi2 += add_orbit_prior(centre, precision, scale, elements, information, gradient)
         factor, step, kind, fall, log_volume = _solve_with_ratios(information, gradient, motion.ratios, in_air, spread)

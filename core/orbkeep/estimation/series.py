@@ -9,7 +9,7 @@ from orbkeep.astro.linear import accumulate, cholesky, copy_into, solve, whiten
 from orbkeep.model import Array
 
 # Errors within a real track are correlated, so it is worth this many independent points at most.
-_MOST_INDEPENDENT_POINTS = 30
+MOST_INDEPENDENT_POINTS = 30
 _MOST_DEGREE = 7
 _OUTLIER_SIGMA = 4.0
 _DEGREE_COST = 7.0
@@ -28,7 +28,7 @@ def normal_deviate(chi2: float, freedom: float) -> float:
 def sigma_factor(chi2: float, freedom: int, count: int) -> tuple[float, float]:
     """What to multiply the stated sigma by: for scatter that is plainly larger, and for a track's many points."""
     scatter = sqrt(chi2 / freedom) if normal_deviate(chi2, freedom) > 3 else 1.0
-    return scatter, sqrt(max(count / _MOST_INDEPENDENT_POINTS, 1.0))
+    return scatter, sqrt(max(count / MOST_INDEPENDENT_POINTS, 1.0))
 
 
 @kernel

@@ -10,6 +10,7 @@ class Sensor:
 
     The clock offset and the biases are *reported minus true*. They are taken off when a track is used, never
     from what is stored. Angle biases are on the sky, along the two axes in which the sensor reports.
+    A track sigma is of an error that all points of one track share, and that is drawn anew for the next.
     """
 
     name: str
@@ -26,3 +27,5 @@ class Sensor:
     dec_el_bias_arcsec: float = 0.0
     range_bias_m: float = 0.0
     range_rate_bias_m_s: float = 0.0
+    track_angle_sigma_arcsec: float = 0.0
+    track_range_sigma_m: float = 0.0

@@ -1,3 +1,6 @@
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -129,3 +132,19 @@ def test_sensors_that_understate_their_noise_are_named_and_cost_no_tracks(tmp_pa
     assert_complete(result, 0.98 * true_tracks(campaign))
     assert np.mean(result.chi2 < 11.34) >= 0.93
     assert "The angles of canary scatter" in caplog.text
+
+
+@pytest.mark.parametrize(("stated", "at_once"), [(True, False), (False, False), (False, True)])
+def test_errors_that_a_tracks_points_share_are_allowed_for_whether_stated_or_not(tmp_path, caplog, stated, at_once):
+    sensors = [replace(each, track_angle_sigma_arcsec=1.2) for each in TELESCOPES]
+    campaign = simulate(Scenario(SKY, sensors, nights=4, seed=11))
+    with start(tmp_path, campaign if stated else replace(campaign, sensors=TELESCOPES)) as catalog:
+        for tracks in [campaign.tracks] if at_once else campaign.nights.values():
+            caplog.clear()
+            catalog.update(*tracks)
+        result = score(catalog, campaign)
+        assert not catalog.events(kind="manoeuvre")
+    assert_complete(result, 0.98 * true_tracks(campaign))
+    assert np.mean(result.chi2 < 11.34) >= 0.93 and 1 < np.median(result.chi2) < 5
+    told = [float(each) for each in re.findall(r"track_angle_sigma_arcsec of ([\d.]+\d)", caplog.text)]
+    assert told == pytest.approx([] if stated else [1.2] * 3, rel=0.3)

@@ -68,6 +68,8 @@ _SENSORS = {
     "dec_el_bias_arcsec": ("decelbias", _ARCSEC),
     "range_bias_m": ("rangebias", _METRES),
     "range_rate_bias_m_s": ("rangeratebias", _M_S),
+    "track_angle_sigma_arcsec": ("trackanglesigma", _ARCSEC),
+    "track_range_sigma_m": ("trackrangesigma", _METRES),
     **_COMMON,
 }
 

@@ -15,6 +15,8 @@ _BOUNDS = {
     "dec_el_bias_arcsec": (-36000, 36000),
     "range_bias_m": (-1e7, 1e7),
     "range_rate_bias_m_s": (-1e4, 1e4),
+    "track_angle_sigma_arcsec": (0, 36000),
+    "track_range_sigma_m": (0, 1e7),
 }
 
 

@@ -44,6 +44,8 @@ def upgrade() -> None:
         sa.Column("dec_el_bias_arcsec", sa.Float(), nullable=False),
         sa.Column("range_bias_m", sa.Float(), nullable=False),
         sa.Column("range_rate_bias_m_s", sa.Float(), nullable=False),
+        sa.Column("track_angle_sigma_arcsec", sa.Float(), nullable=False),
+        sa.Column("track_range_sigma_m", sa.Float(), nullable=False),
         sa.PrimaryKeyConstraint("name", name="pk_sensors"),
     )
     op.create_table(
@@ -129,6 +131,8 @@ def upgrade() -> None:
         sa.Column("range_m", sa.Float()),
         sa.Column("range_rate_m_s", sa.Float()),
         sa.Column("rejected_points", sa.Integer()),
+        sa.Column("angle_offset_arcsec", sa.Float()),
+        sa.Column("range_offset_m", sa.Float()),
         sa.ForeignKeyConstraint(["object_number"], ["objects.number"], name="fk_tracks_object_number"),
         sa.ForeignKeyConstraint(["sensor"], ["sensors.name"], name="fk_tracks_sensor"),
         sa.ForeignKeyConstraint(["update_id"], ["updates.id"], name="fk_tracks_update_id"),
