@@ -16,6 +16,8 @@ from orbkeep_catalog.ingest.points import Names
 
 # From a mountain the horizon dips by 2°, and refraction adds 1°.
 LOWEST_ELEVATION_DEG = -5.0
+# A bad point near the pole or the zenith can land beyond it. That is a direction still, and the fit will judge it.
+_OVERSHOOT_SIGMAS, _MOST_OVERSHOOT_DEG = 60.0, 4.5
 _MOST_SUGGESTIONS = 100
 _HILL_SPHERE_KM = 1.5e6
 _BOUNDS = {
@@ -78,9 +80,11 @@ class Checks:
         times_s = self._points["time_s"]
         for row in self._reject(~((times_s > from_calendar(1957, 10, 4)) & (times_s < from_calendar(2100, 1, 1)))):
             yield self._problem(row, "the time is not between 1957 and 2100", "Correct the date")
+        sigmas_deg = np.nan_to_num(self._of_sensor("angle_sigma_arcsec")) / 3600
+        overshoot_deg = np.minimum(_OVERSHOOT_SIGMAS * sigmas_deg, _MOST_OVERSHOOT_DEG)
         for column, (low, high) in _BOUNDS.items():
-            values = self._points[column]
-            for row in self._reject((values < low) | (values > high)):
+            values, slack = self._points[column], overshoot_deg if column in ("dec_deg", "el_deg") else 0.0
+            for row in self._reject((values < low - slack) | (values > high + slack)):
                 cause = f"{column} is {values[row]:.10g}, outside {low:g} to {high:g}"
                 yield self._problem(row, cause, "Check the value, its unit and the order of the columns")
         for columns in _TOGETHER:

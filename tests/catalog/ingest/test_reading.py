@@ -18,6 +18,7 @@ BAD_ROWS = {
     "2026-03-04T21:00:00,Z01,c,10,95": "dec_deg is 95",
     "2026-03-04T21:00:00,Z01,c,10,-40": "below the horizon",
     "2026-03-04T21:00:00,dish,c,,,10,-20": "20° below the horizon",
+    "2026-03-04T21:00:00,dish,c,,,10,95": "el_deg is 95",
     "2026-03-04T21:00:00,dish,c,,,,,-5": "range_km is -5",
     "2026-03-04T21:00:00,Z01,c,10": "dec_deg is missing",
     "2026-03-04T21:00:00,Z01,c": "nothing is measured",
@@ -49,6 +50,11 @@ def test_skip_bad_keeps_the_rest_and_lists_what_it_left():
     loaded = tracks_in(MIXED, skip_bad=True)
     assert [(track.label, len(track.points)) for track in loaded.items] == [("good", 1)]
     assert len(loaded.problems) == len(BAD_ROWS)
+
+
+def test_a_bad_point_just_past_the_zenith_does_not_cost_the_night():
+    (track,) = tracks_in("time,az_deg,el_deg\n2026-03-04T21:00:00,10,90.4\n", sensor="dish").items
+    assert track.points["el_deg"][0] == 90.4
 
 
 def test_a_sigma_in_the_file_serves_a_sensor_that_has_none():
