@@ -52,7 +52,7 @@ class Forces(Section):
     """Daily Ap, for days that the space-weather file does not cover."""
     space_weather_file: Path | None = None
     """A CelesTrak space-weather file, CSV or text, relative to the catalog's folder."""
-    density_error: float = Field(default=0.15, ge=0, le=1)
+    density_error: float = Field(default=0.2, ge=0, le=1)
     """1σ of the air's density from one half day to the next, as a share of it."""
     radiation_error: float = Field(default=0.01, ge=0, le=1)
     """1σ of radiation pressure from one half day to the next, as a share of it."""

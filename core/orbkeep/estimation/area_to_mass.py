@@ -10,7 +10,8 @@ from orbkeep.model import Array
 
 # For each class: mean and sigma in m²/kg, and its share above the air and in it, where light objects do not last.
 _CLASSES = np.array([[0.02, 0.016, 0.89, 0.74], [0.15, 0.2, 0.05, 0.25], [2.0, 4.0, 0.06, 0.01]])
-_CORRELATION = 0.8
+# One body has both, but the ratio for drag also takes up the air model's error, which can be a factor of two or three.
+_CORRELATION = 0.4
 LIGHTEST = len(_CLASSES) - 1
 
 
