@@ -18,8 +18,8 @@ from orbkeep.model import POINT, Array, Track
 # which the first angle grows. There are four kinds of measurement: two angles, range and range rate. WEIGHT holds
 # 1/σ for each, in rad, km and km/s, and 0 for one that was not made; its value is then NaN. TRACK_VARIANCE is
 # that of the error which all points of the track share, for each kind.
-TIME, POSITION, VELOCITY, DIRECTION, AXIS, RANGE, RANGE_RATE, WEIGHT = 0, 1, 4, 7, 10, 13, 14, 15
-TRACK_VARIANCE, SIGHTING_WIDTH = 19, 23
+TIME, POSITION, VELOCITY, DIRECTION, AXIS, RANGE, RANGE_RATE, TRACK_VARIANCE = 0, 1, 4, 7, 10, 13, 14, 15
+WEIGHT, SIGHTING_WIDTH = 19, 23  # The weights stay last, since callers slice from them to the end.
 KINDS = 4
 
 _RA, _AZ, _RANGE, _OBSERVER, _SIGMAS = (
