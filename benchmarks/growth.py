@@ -85,8 +85,8 @@ def catalog_age() -> None:
     campaign = sky(40, nights=300, sensors=AROUND_THE_WORLD)
     with catalog_of(campaign, known=True) as catalog:
         costs_ms = [ms_a_track(catalog, tracks) for tracks in campaign.nights.values()]
-    early_ms, late_ms = median(costs_ms[9:20]), median(costs_ms[-11:])
-    print(f"day 300: {late_ms:.2f} ms a track, {late_ms / early_ms:.2f} times day 10")
+    costs = (f"{median(costs_ms[day - 1 : day + 10]):.1f} ms from day {day}" for day in (10, 100, 200, 290))
+    print(f"a track, by the catalog's age: {', '.join(costs)}")
 
 
 def main() -> None:
