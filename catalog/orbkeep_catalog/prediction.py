@@ -13,6 +13,7 @@ from orbkeep.astro.trajectory import LONGEST_SPAN_DAYS, Trajectory
 from orbkeep.model import Array
 from orbkeep.registry import Registry
 from orbkeep_catalog.entries import Ephemeris
+from orbkeep_catalog.pipeline.methods import batches
 from orbkeep_catalog.pipeline.workers import Workers
 
 log = logging.getLogger("orbkeep")
@@ -25,8 +26,8 @@ _MOST_WARNINGS = 10
 def predict(objects: Sequence[SpaceObject], times_s: Array, workers: Workers) -> list[Ephemeris]:
     if len(objects) * len(times_s) > MOST_STATES:
         raise OrbkeepError(f"that is more than {MOST_STATES:,} states. Ask for fewer objects or times")
-    batches = [(objects[start : start + _BATCH], times_s) for start in range(0, len(objects), _BATCH)]
-    results = [result for batch in workers.map("predicting", _predict_batch, batches) for result in batch]
+    items = [(batch, times_s) for batch in batches(objects, _BATCH)]
+    results = [result for batch in workers.map("predicting", _predict_batch, items) for result in batch]
     warnings = [warning for _, warning in results if warning]
     for warning in warnings[:_MOST_WARNINGS]:
         log.warning("%s", warning)

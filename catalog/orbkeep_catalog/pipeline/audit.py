@@ -26,23 +26,19 @@ def audit(work: Workspace, numbers: Sequence[int]) -> None:
     claims = find_claims(work, [SpaceObject(-each.number, each.orbit) for each in subjects], list(imports.values()))
     rivals = [claim for claim in claims if claim.known != -claim.new and not claim.manoeuvre]
     involved = sorted({number for claim in rivals for number in (-claim.new, claim.known) if number in imports})
-    holders = [
-        SpaceObject(-number, work.objects[number].orbit) for number in involved if work.objects[number].track_count
-    ]
+    seen = [number for number in involved if work.objects[number].track_count]
+    holders = [SpaceObject(-number, work.objects[number].orbit) for number in seen]
     own: dict[int, float] = {}
     for claim in find_claims(work, holders, [imports[number] for number in involved]):
         if claim.known == -claim.new:
             own[claim.known] = max(claim.log_odds, own.get(claim.known, -inf))
-    wrong = set()
+    wrong: set[int] = set()
     for claim in rivals:
-        pair = {
-            number for number in (-claim.new, claim.known) if number in imports and work.objects[number].track_count
-        }
-        better = (
-            claim.log_odds > max(work.log_strangers(), *(own.get(number, -inf) for number in pair), -inf) + work.margin
-        )
-        if better and frozenset((-claim.new, claim.known)) not in work.rulings.apart:
-            wrong |= pair
+        pair = frozenset((-claim.new, claim.known))
+        doubted = pair.intersection(seen)
+        to_beat = max([work.log_strangers(), *(own.get(number, -inf) for number in doubted)])
+        if claim.log_odds > to_beat + work.margin and pair not in work.rulings.apart:
+            wrong |= doubted
     for held in work.held(sorted(wrong)):
         if held.object.number in work.solved and not held.pinned and held.object.track_count < MOST_TRACKS:
             _disown(work, held)
@@ -52,7 +48,7 @@ def _is_due(work: Workspace, held: Held) -> bool:
     """An imported object is checked once, when its fit first does without the import."""
     if not held.object.imported_orbit:
         return PRIOR_TRACKS <= held.object.track_count < YOUNG_TRACKS
-    return sum(track.id not in work.changes.placements for track in held.tracks) < PRIOR_TRACKS <= len(held.tracks)
+    return work.has_just_reached(PRIOR_TRACKS, held.tracks)
 
 
 def _disown(work: Workspace, held: Held) -> None:

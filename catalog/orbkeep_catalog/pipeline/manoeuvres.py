@@ -41,11 +41,10 @@ def announce(work: Workspace, kind: str, number: int, burn: Manoeuvre) -> None:
 
 def revise_manoeuvres(work: Workspace) -> None:
     """The first two or three tracks after a burn prove it, but hardly measure it."""
-    ripe = []
-    for held in work.held([number for number in work.solved if work.objects[number].arc_start_s is not None]):
-        arc = on_current_arc(held.object, held.tracks)
-        if sum(track.id not in work.changes.placements for track in arc) < _WELL_KNOWN_TRACKS <= len(arc):
-            ripe.append(held)
+    parted = work.held([number for number in work.solved if work.objects[number].arc_start_s is not None])
+    ripe = [
+        held for held in parted if work.has_just_reached(_WELL_KNOWN_TRACKS, on_current_arc(held.object, held.tracks))
+    ]
     for number, burn in work.gather("Measuring manoeuvres", _measure_batch, batches(ripe, 8)):
         if burn:
             announce(work, "manoeuvre-revised", number, burn)

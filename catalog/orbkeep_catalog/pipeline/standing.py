@@ -51,10 +51,10 @@ def _is_stale_pair(work: Workspace, each: SpaceObject) -> bool:
     """Most chance links are pairs, and they would gather in the catalog for good."""
     if each.status != "lost" or each.track_count != 2 or each.imported_orbit:
         return False
-    stale = work.now_s - (each.last_seen_s or work.now_s) > work.settings.archive_days * DAY_S
-    return stale and not any(
-        work.is_secure(held) or any(map(is_long, held.tracks)) for held in work.held([each.number])
-    )
+    if work.now_s - (each.last_seen_s or work.now_s) <= work.settings.archive_days * DAY_S:
+        return False
+    (held,) = work.held([each.number])
+    return not work.is_secure(held) and not any(map(is_long, held.tracks))
 
 
 def _is_overdue(work: Workspace, last_seen_s: float | None) -> bool:

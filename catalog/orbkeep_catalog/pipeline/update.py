@@ -23,7 +23,8 @@ from orbkeep_catalog.pipeline.workspace import Workspace
 
 # Uncorrelated tracks this near to a night are offered again to the whole catalog.
 _SECOND_CHANCE_S = 5 * DAY_S
-_MOST_JOINS = _MOST_ATTEMPTS = 3
+_MOST_JOINS = 3
+_MOST_ATTEMPTS = 3
 
 
 def maintain(records: Records, new_tracks: Sequence[Track], workers: Workers) -> Changes:

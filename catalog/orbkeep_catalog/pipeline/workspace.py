@@ -137,6 +137,10 @@ class Workspace:
         ids = tuple(track.id for track in tracks)
         self.changes.events.append(Event(kind, self.now_s, number, ids, {"summary": summary, **evidence}))
 
+    def has_just_reached(self, count: int, tracks: Sequence[Track]) -> bool:
+        """Whether it is this update that has brought these tracks up to so many."""
+        return sum(track.id not in self.changes.placements for track in tracks) < count <= len(tracks)
+
     def is_secure(self, held: Held) -> bool:
         """Whether the object's tracks are past competing for."""
         has_parted = held.object.arc_start_s is not None
