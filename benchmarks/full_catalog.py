@@ -152,7 +152,7 @@ def daily_import_s(full: Path, scratch: Path) -> tuple[float, float]:
 
 
 def main(kept: str = "", *words: str) -> None:
-    gc.set_threshold(50_000)  # As the command line does.
+    gc.set_threshold(500_000)  # As the command line does.
     with tempfile.TemporaryDirectory() as scratch:
         survey, full = (Path(kept or scratch, name) for name in ("survey", "full"))
         for folder, build in ((survey, build_survey), (full, build_full)):

@@ -87,7 +87,7 @@ def catalog_age() -> None:
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # As the command line does.
+    gc.set_threshold(500_000)  # As the command line does.
     catalog_size()
     archive_size()
     catalog_age()

@@ -45,7 +45,7 @@ class TimedCatalog(Catalog):
 
 
 def main(count: int = 500) -> None:
-    gc.set_threshold(50_000)  # As the command line does.
+    gc.set_threshold(500_000)  # As the command line does.
     scenario = Scenario({kind: round(share * count) for kind, share in SHARES.items()}, nights=NIGHTS)
     campaign = simulate(scenario)
     with tempfile.TemporaryDirectory() as scratch, TimedCatalog.create(scratch) as catalog:

@@ -87,7 +87,7 @@ def through_the_session(file: Path, tracks: list[Track]) -> float:
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # As the command line does.
+    gc.set_threshold(500_000)  # As the command line does.
     with tempfile.TemporaryDirectory() as scratch, Catalog.create(scratch) as catalog:
         catalog.set_sensors(SENSORS)
         catalog.import_objects(*known_objects(OBJECTS))

@@ -25,7 +25,7 @@ def in_this_process_s(folder: Path, threads: int) -> float:
 
 
 def main() -> None:
-    gc.set_threshold(50_000)  # As the command line does.
+    gc.set_threshold(500_000)  # As the command line does.
     survey, crowded = shared("data/scenarios/survey"), shared("data/scenarios/survey-10x")
     fits = orekit_fits(survey, 1000)
     orekit_s = sum(seconds for seconds, _ in fits.values())

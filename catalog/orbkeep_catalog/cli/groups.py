@@ -83,7 +83,7 @@ class MainGroup(LazyGroup):
         # The work is spread over threads already, and a BLAS that spreads it further only gets in their way.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # Imports and bulk rows make many objects and little garbage, and none is worth collecting at exit.
-        gc.set_threshold(50_000)
+        gc.set_threshold(500_000)
         atexit.register(gc.freeze)
         # A stream that the shell has closed is None.
         sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()

@@ -18,11 +18,13 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 _CHECKSUM_BYTES = 32
@@ -31,6 +33,8 @@ _PATIENCE_S = 300.0
 
 # Each is called once, and taken off, when a kernel is next found missing. It may fill the cache.
 before_next_compile: list[Callable[[], None]] = []
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=before_next_compile.clear)
 
 
 class KernelCache(NullCache):
@@ -59,8 +63,8 @@ class KernelCache(NullCache):
             return None
         if sha256(stored[_CHECKSUM_BYTES:]).digest() != stored[:_CHECKSUM_BYTES]:
             return None
-        context.refresh()
-        return compiler.CompileResult._rebuild(context, *pickle.loads(stored[_CHECKSUM_BYTES:]))
+        rtsys.initialize(context)
+        return _rebuilt(context, *pickle.loads(stored[_CHECKSUM_BYTES:]))
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
@@ -70,6 +74,16 @@ class KernelCache(NullCache):
         with suppress(OSError):  # A full disk only means compiling again.
             partial.write_bytes(sha256(packed).digest() + packed)
             partial.replace(file)
+
+
+def _rebuilt(context: Any, library: tuple[Any, ...], description: Any, *rest: Any) -> Any:
+    """Numba would parse the kernel's bitcode at once. That is most of a load, and only compiling a caller needs it."""
+    name, kind, (machine_code, bitcode) = library
+    entry = llvm.parse_assembly(f'define void @"{description.llvm_cpython_wrapper_name}"() {{ ret void }}')
+    library = name, kind, (machine_code, entry.as_bitcode())
+    result = compiler.CompileResult._rebuild(context, library, description, *rest)
+    result.library._get_module_for_linking = cache(lambda: llvm.parse_bitcode(bitcode))
+    return result
 
 
 def is_cached(kernel: Any, signature: Any) -> bool:

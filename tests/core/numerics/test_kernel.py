@@ -73,3 +73,10 @@ def test_a_change_to_another_function_of_the_file_compiles_nothing(installation)
     file = installation / "orbkeep_callee.py"
     file.write_text("def other(): pass\n" + file.read_text())
     assert run(installation) == (11, False)
+
+
+def test_a_new_caller_compiles_against_a_kernel_that_came_from_the_cache(installation):
+    run(installation)
+    file = installation / "orbkeep_caller.py"
+    file.write_text(file.read_text().replace("base() + WIDTH", "2 * base() + WIDTH") + "base()\n")
+    assert run(installation) == (21, True)

@@ -6,9 +6,9 @@ The motion is analytic, and each object is compared with a bounded number of nei
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import product
+from math import comb
 
 import numpy as np
-from scipy.special import bdtrc
 
 from orbkeep import Orbit
 from orbkeep.astro.constants import DAY_S, MU_KM3_S2, TWO_PI
@@ -65,12 +65,18 @@ class Planes:
         counts = (np.searchsorted(line, line + _ARC_RAD) - np.arange(len(line))).reshape(len(ordered), -1)
         step, first = np.unravel_index(counts[:, : len(group)].argmax(), ordered.shape)
         bunch = group[(longitudes[step] - ordered[step, first]) % TWO_PI < _ARC_RAD]
-        if len(bunch) < FEWEST_FRAGMENTS or bdtrc(len(bunch) - 2, len(group) - 1, _ARC_RAD / TWO_PI) > _CHANCE:
+        if len(bunch) < FEWEST_FRAGMENTS or _chance_in_arc(len(bunch) - 1, len(group) - 1) > _CHANCE:
             return group[:0]
         # A kick along the track changes the mean motion by three times its share of the speed.
         motions = self._rates[bunch, 2]
         kick_km_s = np.median(abs(motions / np.median(motions) - 1)) * np.cbrt(MU_KM3_S2 * np.median(motions)) / 3
         return bunch if kick_km_s > LEAST_KICK_KM_S / 5 else group[:0]
+
+
+def _chance_in_arc(least: int, count: int) -> float:
+    """That at least so many of the count are in one given arc."""
+    share = _ARC_RAD / TWO_PI
+    return sum(comb(count, k) * share**k * (1 - share) ** (count - k) for k in range(least, count + 1))
 
 
 def _apart(momenta: Array, momentum: Array) -> Array:

@@ -6,11 +6,14 @@ convex function, so unlike belief propagation this does not count twice a rivalr
 
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
 
 from orbkeep.model import Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # Prices halve the log odds of a swap between two hypotheses, which doubled scores make up for. That is exact for a
 # swap, and twice too sure of a lone hypothesis against nothing.
@@ -30,8 +33,10 @@ def marginals(members: Sequence[Collection[Hashable]], scores: Sequence[float]) 
     return np.exp(gains - holds @ prices)
 
 
-def _incidence(members: Sequence[Collection[Hashable]]) -> csr_array:
+def _incidence(members: Sequence[Collection[Hashable]]) -> "csr_array":
     """[hypothesis, member]. Members that always go together count as one."""
+    from scipy.sparse import csc_array  # It takes a tenth of a second to load, which most nights can spare.
+
     holders = defaultdict(list)
     for index, own in enumerate(members):
         for member in own:
@@ -41,7 +46,7 @@ def _incidence(members: Sequence[Collection[Hashable]]) -> csr_array:
     return csc_array((np.ones(starts[-1]), np.concatenate(columns), starts), (len(members), len(columns))).tocsr()
 
 
-def _minimised(holds: csr_array, gains: Array, prices: Array, tolerance: float) -> Array:
+def _minimised(holds: "csr_array", gains: Array, prices: Array, tolerance: float) -> Array:
     """A member that is left over is a hypothesis too, with no gain."""
 
     def cost(trial: Array) -> float:
