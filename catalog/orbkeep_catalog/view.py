@@ -30,7 +30,8 @@ from orbkeep_catalog.entries import (
     TrackFigures,
     WithdrawnTrack,
 )
-from orbkeep_catalog.execution.workers import Progress, Threads, Workers
+from orbkeep_catalog.execution.forks import Forks
+from orbkeep_catalog.execution.workers import Progress, Workers
 from orbkeep_catalog.store import loading, queries
 from orbkeep_catalog.store.database import Connection, Database
 from orbkeep_catalog.store.handling import load_handling, with_handling
@@ -245,10 +246,10 @@ class CatalogView:
 
     @contextmanager
     def workers(self) -> Iterator[Workers]:
-        """Threads, or the Dask cluster that the settings name."""
+        """This machine's cores, or the Dask cluster that the settings name."""
         registry = self._informed()
         if not registry.settings.workers.scheduler:
-            yield Threads(registry, self._progress)
+            yield Forks(registry, self._progress)
             return
         from orbkeep_catalog.execution.cluster import connect
 

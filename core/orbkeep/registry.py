@@ -121,8 +121,10 @@ class Registry:
 
     def site_plugins(self, names: Iterable[str]) -> list[Plugin]:
         """Load those of these that are not built in. Importing the built-ins too would slow every command."""
-        own = {name for name, point in _installed().items() if point.module.startswith("orbkeep_plugins.")}
-        return [self.plugin(name) for name in names if name not in own]
+        return [self.plugin(name) for name in names if not self.is_built_in(name)]
+
+    def is_built_in(self, name: str) -> bool:
+        return name in _installed() and _installed()[name].module.startswith("orbkeep_plugins.")
 
     def _require(self, name: str, place: str = "") -> None:
         if name not in self._sources:

@@ -21,7 +21,7 @@ from orbkeep_catalog.cli.output import format_option
 from orbkeep_catalog.cli.roots import print_roots, root_row
 from orbkeep_catalog.cli.summary import SET_ASIDE
 from orbkeep_catalog.cli.terminal import printable
-from orbkeep_catalog.execution.workers import Threads
+from orbkeep_catalog.execution.forks import Forks
 from orbkeep_catalog.ingest import Loaded, read_sensors, read_tracks
 from orbkeep_catalog.rows.cells import Row, counted
 
@@ -85,7 +85,7 @@ def iod(
     if plot and len(groups) > _MOST_PLOTS:
         raise click.UsageError(f"--plot draws at most {_MOST_PLOTS} searches, not {len(groups)}. Choose with --track")
 
-    outcomes = Threads(registry, show_progress()).map("First orbits", partial(_solve, method=method), groups)
+    outcomes = Forks(registry, show_progress()).map("First orbits", partial(_solve, method=method), groups)
     for outcome in outcomes:
         if outcome.error:
             log.warning("%s has no orbit. %s", printable(_name(outcome.tracks)), outcome.error)

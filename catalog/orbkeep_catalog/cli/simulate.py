@@ -9,7 +9,7 @@ import click
 from orbkeep import Sensor
 from orbkeep_catalog.cli.context import load_registry, show_progress
 from orbkeep_catalog.cli.output import print_line
-from orbkeep_catalog.execution.workers import Threads
+from orbkeep_catalog.execution.forks import Forks
 from orbkeep_catalog.rows.cells import counted
 from orbkeep_catalog.simulation import CAMERAS, RADARS, TELESCOPES, Scenario, write_campaign
 from orbkeep_catalog.simulation import simulate as run
@@ -77,7 +77,7 @@ def simulate(
     campaign = run(replace(scenario, forces=registry.settings.forces), show_progress())
     nights = write_campaign(campaign, folder)
     if tles:
-        write_tles(campaign, tles, folder, Threads(registry, show_progress()))
+        write_tles(campaign, tles, folder, Forks(registry, show_progress()))
     print_line(
         f"Wrote {counted(len(campaign.owners), 'track')} of {counted(len(campaign.objects), 'object')} "
         f"on {counted(len(nights), 'night')} to {folder}"

@@ -9,7 +9,7 @@ from math import ceil
 from typing import Any
 
 _PREFIXES = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}
-_BAR_AFTER_S = 0.5
+_BAR_AFTER_S, _DRAW_EVERY_S = 0.5, 0.1
 _LINE_EVERY_S = 30.0
 
 
@@ -47,7 +47,7 @@ class ProgressDisplay:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._bar: Any = None
         self._clock, self._stage, self._done = clock, "", 0
-        self._began_s = self._told_s = self._first_s = clock()
+        self._began_s = self._told_s = self._first_s = self._drawn_s = clock()
 
     def __call__(self, stage: str, done: int, total: int) -> None:
         now_s, name = self._clock(), stage.capitalize()
@@ -66,6 +66,9 @@ class ProgressDisplay:
         elif now_s - self._began_s > _BAR_AFTER_S:
             self._bar = self._bar or _start_bar()
             self._bar.update(self._bar.task_ids[0], description=name, completed=done, total=total, text=text)
+            if now_s - self._drawn_s > _DRAW_EVERY_S:
+                self._drawn_s = now_s
+                self._bar.refresh()
 
     def close(self) -> None:
         if self._bar:
@@ -82,7 +85,8 @@ def _start_bar() -> Any:
     from rich.progress import BarColumn, Progress
 
     columns = "{task.description}", BarColumn(), "{task.fields[text]}"
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
+    # Refreshing by itself would take a thread, and with that the work could not be forked.
+    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, auto_refresh=False)
     bar.add_task("", text="")
     bar.start()
     return bar

@@ -14,7 +14,7 @@ from typing import Any
 from orbkeep.numerics import kernel_cache
 from orbkeep.numerics.kernel import COMPILE_NOTICE
 from orbkeep_catalog.compiling.manifest import Call, listed_calls
-from orbkeep_catalog.execution.workers import Progress
+from orbkeep_catalog.execution.workers import Progress, usable_cores
 
 # Each takes some 400 MB, and beyond this many they only wait for the longest chain of callees.
 MOST_PROCESSES = 8
@@ -22,10 +22,6 @@ MOST_PROCESSES = 8
 
 def missing_calls(nightly_only: bool = False) -> list[Call]:
     return [each for each in listed_calls(nightly_only) if not kernel_cache.is_cached(each.kernel, each.signature)]
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def compile_calls(calls: list[Call], processes: int | None = None, progress: Progress | None = None) -> list[Call]:

@@ -18,7 +18,7 @@ from orbkeep.model import Learned
 from orbkeep.notices import held_warnings, warn_once
 from orbkeep.registry import Registry
 from orbkeep.settings import Settings
-from orbkeep_catalog.execution.workers import ItemT, Progress, ResultT
+from orbkeep_catalog.execution.workers import STAGE_HOOKS, ItemT, Progress, ResultT, stage_plugins
 
 try:
     import distributed
@@ -35,7 +35,6 @@ log = logging.getLogger("orbkeep")
 _PATIENCE_S = 30.0
 # Enough tasks to even out the load, and few enough that the scheduler's millisecond for each does not show.
 _TASKS_A_THREAD = 8
-_STAGE_HOOKS = ("iod", "period_fit", "refinement", "association", "linking", "identification", "atmosphere")
 
 # What a worker needs to build the registry: the settings as JSON, the plugins' folder, and each plugin's edition.
 Recipe = tuple[str, Path | None, tuple[tuple[str, str], ...]]
@@ -176,8 +175,8 @@ def connect(registry: Registry, progress: Progress | None = None) -> Iterator[Cl
 def _recipe(registry: Registry) -> Recipe:
     """Only what the stages use: the database's password and the readers' settings stay on this machine."""
     settings = registry.settings
-    hooks = {hook: getattr(settings.hooks, hook) for hook in _STAGE_HOOKS}
-    names = sorted({name for listed in hooks.values() for name in listed})
+    hooks = {hook: getattr(settings.hooks, hook) for hook in STAGE_HOOKS}
+    names = stage_plugins(registry)
     values = settings.model_dump(mode="json", exclude={"catalog": {"database_url"}})
     values |= {"hooks": hooks, "plugins": {name: values["plugins"][name] for name in names if name in settings.plugins}}
     return json.dumps(values), registry.folder, tuple((name, registry.edition(name)) for name in names)

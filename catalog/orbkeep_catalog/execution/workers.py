@@ -1,9 +1,10 @@
 """Runs a pure function over a batch of work."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Protocol, TypeVar
+from contextlib import closing
+from typing import Any, Protocol, TypeVar
 
 from orbkeep.registry import Registry
 
@@ -12,6 +13,7 @@ ResultT = TypeVar("ResultT")
 
 # Told the stage's name, and how many of how many items are done.
 Progress = Callable[[str, int, int], None]
+STAGE_HOOKS = ("iod", "period_fit", "refinement", "association", "linking", "identification", "atmosphere")
 
 
 class Workers(Protocol):
@@ -21,21 +23,34 @@ class Workers(Protocol):
         """The function's result for each item, in order. Function, items and results can be pickled."""
 
 
+def stage_plugins(registry: Registry) -> list[str]:
+    return sorted({name for hook in STAGE_HOOKS for name in getattr(registry.settings.hooks, hook)})
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 class Threads:
-    """The default workers. The kernels release the GIL."""
+    """The kernels release the GIL, though the Python between them holds it."""
 
     def __init__(self, registry: Registry, progress: Progress | None = None) -> None:
         self.registry, self._progress = registry, progress
-        self._count = registry.settings.workers.threads or os.cpu_count() or 1
+        self._count = registry.settings.workers.threads or usable_cores()
 
     def map(self, stage: str, function: Callable[[Registry, ItemT], ResultT], items: Sequence[ItemT]) -> list[ResultT]:
-        results = []
-        pool = ThreadPoolExecutor(self._count)
-        try:
-            for result in pool.map(lambda item: function(self.registry, item), items):
-                results.append(result)
+        results: dict[int, ResultT] = {}
+        with closing(self._results(stage, lambda index: function(self.registry, items[index]), items)) as found:
+            for index, result in found:
+                results[index] = result
                 if self._progress:
                     self._progress(stage, len(results), len(items))
+        return [results[index] for index in range(len(items))]
+
+    def _results(self, stage: str, work: Callable[[int], Any], items: Sequence[Any]) -> Generator[Any, None, None]:
+        """Each index with its result."""
+        pool = ThreadPoolExecutor(self._count)
+        try:
+            yield from enumerate(pool.map(work, range(len(items))))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-        return results
