@@ -35,7 +35,7 @@ from orbkeep.numerics.kernel import kernel
 from orbkeep.numerics.linear import cholesky, inverse, solve
 from orbkeep.numerics.series import normal_deviate
 from orbkeep.numerics.vectors import add, norm, subtract, vector
-from orbkeep_plugins.association.schedule import Schedule, schedule
+from orbkeep_plugins.association.schedule import ROW_TIME, Schedule, schedule
 from orbkeep_plugins.association.screen import is_far, reach, screen
 
 # χ² for each number measured. It is wide because bad points can bend an attributable.
@@ -99,9 +99,10 @@ def _test_all(
 ) -> Array:
     results = np.full((len(near), 2), -inf)
     for k, track in enumerate(near):
-        summary = summaries[track]
-        span_s = summary[1, TIME] - summary[0, TIME]
-        if not is_far(plan.rows[plan.ranks[track]], nodes[3 * k], covariances[k], span_s, gate_sigma):
+        summary, row, lead = summaries[track], plan.rows[plan.ranks[track]], 0
+        while summary[lead, TIME] != row[ROW_TIME]:
+            lead += 1
+        if not is_far(row, nodes[3 * k + lead], covariances[k], abs(summary[1, TIME] - row[ROW_TIME]), gate_sigma):
             results[k, 0], results[k, 1] = _test(
                 summary, states[k], covariances[k], nodes[3 * k :], gate_sigma, tail_freedom
             )

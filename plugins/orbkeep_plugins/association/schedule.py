@@ -8,7 +8,7 @@ import numpy as np
 
 from orbkeep import Track
 from orbkeep.estimation.stack import attributables, once_per_list
-from orbkeep.measurements.attributable import COVARIANCE
+from orbkeep.measurements.attributable import COVARIANCE, UNKNOWN
 from orbkeep.measurements.sightings import BIAS_VARIANCE, CLOCK, DIRECTION, POSITION, RANGE, TIME, TRACK_VARIANCE
 from orbkeep.model import Array
 from orbkeep.numerics.kernel import kernel
@@ -18,7 +18,7 @@ from orbkeep.numerics.vectors import Vector, dot, norm, subtract, vector
 KNOT_S, SLICE_S = 7200.0, 120.0
 # The screen only saves time, so it allows this many of the sensor's sigmas.
 NOISE_SIGMAS = 6.0
-# A track's row: its first sighting, and how far that may be off.
+# A track's row: the first node of its attributable that has angles, and how far that may be off.
 ROW_TIME, OBSERVER, SIGHT, ROW_RANGE, ANGLE_REACH, TIME_REACH, RANGE_REACH = 0, 1, 4, 7, 8, 9, 10
 # A block's row begins alike, with the middle of its slice, and the apex and axis of a cone that holds all its tracks.
 _FURTHEST, _COSINE, _SINE, _TIME_REACH, _APEX_REACH = 7, 8, 9, 10, 11
@@ -42,13 +42,17 @@ class Schedule(NamedTuple):
 
 @once_per_list
 def schedule(tracks: Sequence[Track]) -> Schedule:
-    nodes = attributables(tracks)[:, 0]
+    summaries = attributables(tracks)
+    # A bad first point leaves the first node unknown, and from there the track could be any orbit's.
+    variances = summaries[:, :, COVARIANCE : COVARIANCE + 3].diagonal(axis1=1, axis2=2)
+    leads = np.arange(len(tracks)), (variances < UNKNOWN).argmax(axis=1)
+    nodes = summaries[leads]
     sensors = np.unique([track.sensor.name for track in tracks], return_inverse=True)[1]
     keys = (nodes[:, TIME] // SLICE_S).astype(int) * len(tracks) + sensors
     order = np.argsort(keys, kind="stable")
     nodes, starts = nodes[order], np.unique(keys[order], return_index=True)[1]
     columns = [TIME, *range(POSITION, POSITION + 3), *range(DIRECTION, DIRECTION + 3), RANGE]
-    angle = nodes[:, COVARIANCE] + nodes[:, BIAS_VARIANCE] + nodes[:, BIAS_VARIANCE + 1]
+    angle = variances[leads][order] + nodes[:, BIAS_VARIANCE] + nodes[:, BIAS_VARIANCE + 1]
     time, distance = (nodes[:, TRACK_VARIANCE + bias] + nodes[:, BIAS_VARIANCE + bias] for bias in (CLOCK, 2))
     rows = np.ascontiguousarray(np.column_stack([nodes[:, columns], NOISE_SIGMAS * np.sqrt([angle, time, distance]).T]))
     firsts = np.unique(rows[starts, ROW_TIME] // KNOT_S, return_index=True)[1]

@@ -112,7 +112,7 @@ def screen(plan: Schedule, summaries: Array, first: int, states: Array, covarian
 
 @kernel
 def is_far(row: Array, state: Array, covariance: Array, span_s: float, sigmas: float) -> bool:
-    """A sharper screen, from the object's true state at the row's time and its covariance `span_s` later."""
+    """A sharper screen, from the object's true state at the row's time and its covariance `span_s` away."""
     position, velocity = vector(state, 0), vector(state, 3)
     elements = to_elements(position, velocity)
     n, e = elements[0], sqrt(elements[1] ** 2 + elements[2] ** 2)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,9 @@ _RESONANCE_A_DAY, _DRAG_A_DAY, _DRAG_POWER = 2e-5, 1e-3, 30
 _THIRD_BODY_A_DAY, _THIRD_BODY_ECCENTRIC = 1e-4, 2e-3
 # The share by which J2's first-order rates of node and perigee may be off.
 _RATE_ERROR = 0.02
+# Orbits within these bounds are found through an index: the sigma of the mean motion, the area-to-mass ratio, and the
+# time from the median epoch.
+_USUAL_SIGMA_RAD_S, _USUAL_M2_KG, _USUAL_AGE_S = 2e-7, 2.0, 10 * DAY_S
 
 
 def orbits_of(each: SpaceObject) -> list[Orbit]:
@@ -61,19 +65,36 @@ def candidates(
 
     One that has been seen on its old path since has made no such impulse. The nearest in shape and plane come first.
     """
-    owners, orbits, table = _table(known, priors)
-    distances = _near(_row_of(new.orbit, priors), table, delta_v_km_s)
-    near = np.flatnonzero(distances < inf)
-    near = near[np.argsort(distances[near], kind="stable")]
-    return [(owners[row], orbits[row]) for row in near if known[owners[row]].number != new.number]
+    table, own = _table(known, priors), _row_of(new.orbit, priors)
+    places, distances = _near(own, table.rows, table.motions, table.usual, delta_v_km_s)
+    ranked = sorted(zip(distances.tolist(), table.order[places].tolist(), strict=True))
+    return [pair for _, place in ranked if known[(pair := table.pairs[place])[0]].number != new.number]
+
+
+class _Table(NamedTuple):
+    """`pairs` are each orbit with its object's index, and `order` has the pair of each row.
+
+    The first rows are in the order of their `motions`, and none is vaguer than the row `usual` is. The rest are.
+    """
+
+    pairs: list[tuple[int, Orbit]]
+    order: Array
+    rows: Array
+    motions: Array
+    usual: Array
 
 
 @once_per_list
-def _table(known: Sequence[SpaceObject], priors: Priors) -> tuple[list[int], list[Orbit], Array]:
+def _table(known: Sequence[SpaceObject], priors: Priors) -> _Table:
     pairs = [(index, orbit) for index, each in enumerate(known) for orbit in orbits_of(each)]
     rows = np.array([_row_of(orbit, priors) for _, orbit in pairs]).reshape(-1, _WIDTH)
     rows[:, _SEEN] = [known[index].last_seen_s or -inf for index, _ in pairs]
-    return [index for index, _ in pairs], [orbit for _, orbit in pairs], rows
+    usual = np.zeros(_WIDTH)
+    usual[[_EPOCH, _SIGMAS, _RATIO]] = np.median(rows[:, _EPOCH]) if pairs else 0.0, _USUAL_SIGMA_RAD_S, _USUAL_M2_KG
+    is_usual = (abs(rows[:, _EPOCH] - usual[_EPOCH]) < _USUAL_AGE_S) & (rows[:, _ELEMENTS] > 0)
+    is_usual &= (rows[:, _SIGMAS] < usual[_SIGMAS]) & (rows[:, _RATIO] < usual[_RATIO])
+    order = np.argsort(np.where(is_usual, rows[:, _ELEMENTS], inf), kind="stable")
+    return _Table(pairs, order, rows[order], rows[order[: is_usual.sum()], _ELEMENTS], usual)
 
 
 def _row_of(orbit: Orbit, priors: Priors) -> Array:
@@ -95,35 +116,47 @@ def _row(epoch_s: float, arc_s: float, state: Array, covariance: Array, ratio: f
 
 
 @kernel
-def _near(own: Array, table: Array, delta_v_km_s: float) -> Array:
-    """For each row, about the impulse that parts the two, as a share of the speed; infinite if it is not near."""
-    distances, elements = np.full(len(table), inf), as_elements(own[_ELEMENTS:])
+def _near(own: Array, table: Array, motions: Array, usual: Array, delta_v_km_s: float) -> tuple[Array, Array]:
+    """The rows that are near, and for each about the impulse that parts the two, as a share of the speed."""
+    elements = as_elements(own[_ELEMENTS:])
     n, e, rates = elements[0], sqrt(elements[1] ** 2 + elements[2] ** 2), secular_rates(elements)
     a_km, closeness = semi_major_axis_km(n), EARTH_RADIUS_KM / perigee_km(elements)
-    high, kick, bulge = (
-        (a_km / GEOSTATIONARY_KM) ** 1.5,
-        delta_v_km_s / (n * a_km),
-        _BULGE * closeness**2 * (1 + _BULGE_ECCENTRIC * e),
-    )
-    for index in range(len(table)):
+    high, kick = (a_km / GEOSTATIONARY_KM) ** 1.5, delta_v_km_s / (n * a_km)
+    bulge = _BULGE * closeness**2 * (1 + _BULGE_ECCENTRIC * e)
+    # Room for what J2's secular terms leave out: its short periods, Sun and Moon, sunlight, drag.
+    # An impulse of Δv changes the mean motion by up to 3 Δv/v, the vectors by 2 Δv/v, and the longitude by 4.
+    at_once = _SCREEN_SIGMAS * own[_SIGMAS] / n + 3 * kick + bulge + _LEAST_MOTION
+    a_day = _RESONANCE_A_DAY + _DRAG_A_DAY * closeness**_DRAG_POWER
+    days = (abs(usual[_EPOCH] - own[_EPOCH]) + _USUAL_AGE_S) / DAY_S
+    light = _SUNLIGHT_A_DAY * days * high * max(own[_RATIO], usual[_RATIO])
+    reach = _SCREEN_SIGMAS * usual[_SIGMAS] + n * (at_once + days * a_day + light / 4)
+    first = end = 0
+    for each in motions:  # Microseconds. Loading a kernel that uses Numba's searchsorted would import SciPy.
+        first, end = first + (each < n - reach), end + (each < n + reach)
+    most = end - first + len(table) - len(motions)
+    places, distances, count = np.empty(most, np.int64), np.empty(most), 0
+    tilt = sqrt(elements[3] ** 2 + elements[4] ** 2)
+    for place in range(first, first + most):
+        index = place if place < end else place - end + len(motions)
         other = table[index]
         span_s = other[_EPOCH] - own[_EPOCH]
         if delta_v_km_s > 0 and span_s < 0 and other[_SEEN] >= own[_EPOCH]:
             continue
         days = abs(span_s) / DAY_S
-        # Room for what J2's secular terms leave out: its short periods, Sun and Moon, sunlight, drag.
         light = _SUNLIGHT_A_DAY * days * high * max(own[_RATIO], other[_RATIO])
-        # An impulse of Δv changes the mean motion by up to 3 Δv/v, the vectors by 2 Δv/v, and the longitude by 4.
-        motion = _SCREEN_SIGMAS * (own[_SIGMAS] + other[_SIGMAS]) / n + 3 * kick + bulge + _LEAST_MOTION
-        motion += days * (_RESONANCE_A_DAY + _DRAG_A_DAY * closeness**_DRAG_POWER)
+        motion = at_once + _SCREEN_SIGMAS * other[_SIGMAS] / n + days * a_day
         if not abs(other[_ELEMENTS] / n - 1) < motion + light / 4 or days > LONGEST_SPAN_DAYS / 2:
+            continue
+        slack = 2 * kick + bulge + _LEAST_VECTOR + light + days * high * (_THIRD_BODY_A_DAY + _THIRD_BODY_ECCENTRIC * e)
+        # J2 leaves the inclination as it is, so that is compared before anything is drifted.
+        room = slack + _SCREEN_SIGMAS * (own[_SIGMAS + 3] + other[_SIGMAS + 3] + own[_SIGMAS + 4] + other[_SIGMAS + 4])
+        if abs(sqrt(other[_ELEMENTS + 3] ** 2 + other[_ELEMENTS + 4] ** 2) - tilt) > 1.5 * room * (1 + tilt**2):
             continue
         later, near = drifted(elements, rates, span_s), True
         for k in range(1, 5):
-            room = _SCREEN_SIGMAS * (own[_SIGMAS + k] + other[_SIGMAS + k]) + 2 * kick + bulge + _LEAST_VECTOR + light
-            room += days * high * (_THIRD_BODY_A_DAY + _THIRD_BODY_ECCENTRIC * e)
+            room = slack + _SCREEN_SIGMAS * (own[_SIGMAS + k] + other[_SIGMAS + k])
             room += (_RATE_ERROR + 3 * motion) * abs(rates[1 if k < 3 else 0] * span_s)
-            near &= abs(later[k] - other[_ELEMENTS + k]) < room * (1 + elements[3] ** 2 + elements[4] ** 2)
+            near &= abs(later[k] - other[_ELEMENTS + k]) < room * (1 + tilt**2)
         # An impulse moves the longitude only as far as it has changed the period and the eccentricity.
         changed = abs(other[_ELEMENTS] / n - 1) * (delta_v_km_s > 0) + motion - 3 * kick
         room = (
@@ -138,10 +171,11 @@ def _near(own: Array, table: Array, delta_v_km_s: float) -> Array:
             near = _meet(other, own, light) if span_s < 0 else _meet(own, other, light)
         if near:
             mean = drifted(as_elements(own[_MEAN:]), rates, span_s)
-            distances[index] = abs(other[_MEAN] / mean[0] - 1) / 3
+            places[count], distances[count] = index, abs(other[_MEAN] / mean[0] - 1) / 3
             for k in range(1, 5):
-                distances[index] += abs(other[_MEAN + k] - mean[k]) / (2 if k < 3 else 0.5)
-    return distances
+                distances[count] += abs(other[_MEAN + k] - mean[k]) / (2 if k < 3 else 0.5)
+            count += 1
+    return places[:count], distances[:count]
 
 
 @kernel

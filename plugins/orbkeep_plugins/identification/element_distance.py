@@ -4,14 +4,18 @@ Each orbit is carried to the other's epoch, since either may be the one that kno
 """
 
 from collections.abc import Sequence
-from math import inf, log
+from math import inf, log, sqrt
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from orbkeep import Forces, Identity, Section, SpaceObject, hookimpl
+from orbkeep import Forces, Identity, Orbit, Section, SpaceObject, hookimpl
+from orbkeep.dynamics.rough_path import has_rough_path, rough_distributions
 from orbkeep.estimation.habit import with_expected_thrust
 from orbkeep.estimation.orbit_pairs import Gaussians, difference, gaussians, log_clutter, log_likelihood
+from orbkeep.model import Array
+from orbkeep.numerics.kernel import brief_kernel
 from orbkeep_plugins.identification.comparison import candidates
 
 
@@ -30,26 +34,56 @@ def identify(
     for index, each in enumerate(new):
         if not (near := candidates(each, known, 0.0, forces.priors)):
             continue
-        epochs_s = np.array([each.orbit.epoch_s, *(orbit.epoch_s for _, orbit in near)])
-        path = gaussians(each.orbit, epochs_s, forces)
-        for place, (other, orbit) in enumerate(near, 1):
-            gate_sigma, both = settings.imported_gate_sigma if orbit.sgp4 else settings.fitted_gate_sigma, [0, place]
-            own = Gaussians(path.states[both], path.covariances[both])
-            theirs = gaussians(with_expected_thrust(orbit, forces), epochs_s[both], forces)
-            if (log_odds := _log_odds(own, theirs, gate_sigma, forces)) > 0:
+        orbits = [with_expected_thrust(orbit, forces) for _, orbit in near]
+        gates = [settings.imported_gate_sigma if orbit.sgp4 else settings.fitted_gate_sigma for orbit in orbits]
+        own, theirs = _at_epoch(each.orbit, forces), [_at_epoch(orbit, forces) for orbit in orbits]
+        carried = _carried(each.orbit, theirs, max(gates), forces)
+        for (other, _), orbit, gate_sigma, ours, at_epoch in zip(near, orbits, gates, carried, theirs, strict=True):
+            (other_carried,) = _carried(orbit, [own], gate_sigma, forces)
+            at_theirs = _log_odds(ours, at_epoch, gate_sigma, forces)
+            # Two epochs are tried, so each has half the prior weight.
+            log_odds = max(at_theirs, _log_odds(own, other_carried, gate_sigma, forces)) - log(2)
+            if log_odds > 0:
                 identities.append(Identity(index, other, log_odds))
     return identities
 
 
-def _log_odds(own: Gaussians, other: Gaussians, gate_sigma: float, forces: Forces) -> float:
-    best = -inf
-    for k in range(2):
-        value, chi2 = log_likelihood(
-            difference(own.states[k], other.states[k]),
-            own.covariances[k] + other.covariances[k],
-            forces.priors.tails.freedom,
-        )
-        if chi2 < gate_sigma**2:
-            # Two epochs are tried, so each has half the prior weight.
-            best = max(best, value - log_clutter(own, other, k, forces.priors) - log(2))
-    return best
+class _Moment(NamedTuple):
+    time_s: float
+    gaussian: Gaussians
+
+
+def _at_epoch(orbit: Orbit, forces: Forces) -> _Moment:
+    return _Moment(orbit.epoch_s, gaussians(orbit, np.array([orbit.epoch_s]), forces))
+
+
+def _carried(orbit: Orbit, targets: Sequence[_Moment], gate_sigma: float, forces: Forces) -> list[_Moment | None]:
+    """The orbit at each target's time, or None where analytic motion shows that it is outside the gate."""
+    times_s, near = np.array([each.time_s for each in targets]), list(range(len(targets)))
+    if has_rough_path(orbit):
+        states, covariances = rough_distributions(orbit, times_s, gate_sigma, forces)
+        near = [k for k in near if not _is_far(states[k], covariances[k], targets[k].gaussian, gate_sigma)]
+    moments: list[_Moment | None] = [None] * len(targets)
+    if near:
+        states, covariances = gaussians(orbit, times_s[near], forces)
+        for row, k in enumerate(near):
+            moments[k] = _Moment(targets[k].time_s, Gaussians(states[row : row + 1], covariances[row : row + 1]))
+    return moments
+
+
+@brief_kernel
+def _is_far(state: Array, covariance: Array, target: Gaussians, gate_sigma: float) -> bool:
+    """In the plane or along the orbit. The other elements have short periods that the analytic motion lacks."""
+    apart, is_far = difference(state, target.states[0]), False
+    for k in range(3, 6):
+        is_far |= abs(apart[k]) > gate_sigma * (sqrt(covariance[k, k]) + sqrt(target.covariances[0, k, k]))
+    return is_far
+
+
+def _log_odds(own: _Moment | None, other: _Moment | None, gate_sigma: float, forces: Forces) -> float:
+    if not (own and other):
+        return -inf
+    one, two = own.gaussian, other.gaussian
+    apart, both = difference(one.states[0], two.states[0]), one.covariances[0] + two.covariances[0]
+    value, chi2 = log_likelihood(apart, both, forces.priors.tails.freedom)
+    return value - log_clutter(one, two, 0, forces.priors) if chi2 < gate_sigma**2 else -inf

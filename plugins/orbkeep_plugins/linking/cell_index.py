@@ -45,19 +45,22 @@ def momentum_km2_s(elements: Elements) -> Vector:
 @kernel
 def enter(cells: Array, count: int, momentum: Vector, margin_km2_s: float) -> int:
     """Add the cells within the margin of a vector, unless they are there or there is no room. Gives the new count."""
-    for corner in range(8 if margin_km2_s else 1):
-        cell = 0
-        for axis in range(3):
-            place = momentum[axis] + (margin_km2_s if corner >> axis & 1 else -margin_km2_s)
-            # The offset keeps the equatorial plane, where most objects are, off the cells' edges.
-            step = floor(min(max(place / CELL_KM2_S + 0.5, -_HALF_CELLS), _HALF_CELLS - 1))
-            cell = cell * 2 * _HALF_CELLS + step + _HALF_CELLS
-        known = count - 1
-        while known >= 0 and cells[known] != cell:
-            known -= 1
-        if known < 0 and count < len(cells):
-            cells[count], count = cell, count + 1
+    (x, y, z), side = momentum, 2 * _HALF_CELLS
+    for i in range(_step(x - margin_km2_s), _step(x + margin_km2_s) + 1):
+        for j in range(_step(y - margin_km2_s), _step(y + margin_km2_s) + 1):
+            for k in range(_step(z - margin_km2_s), _step(z + margin_km2_s) + 1):
+                cell, known = (i * side + j) * side + k, count - 1
+                while known >= 0 and cells[known] != cell:
+                    known -= 1
+                if known < 0 and count < len(cells):
+                    cells[count], count = cell, count + 1
     return count
+
+
+@kernel
+def _step(place_km2_s: float) -> int:
+    # The offset keeps the equatorial plane, where most objects are, off the cells' edges.
+    return floor(min(max(place_km2_s / CELL_KM2_S + 0.5, -_HALF_CELLS), _HALF_CELLS - 1)) + _HALF_CELLS
 
 
 @kernel

@@ -4,16 +4,16 @@ Each near root of the integrals starts a fit, one for each count of revolutions 
 """
 
 from collections.abc import Sequence
-from math import ceil, floor, inf, isnan, nan
+from math import ceil, cos, floor, inf, isnan, nan, sin, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from orbkeep import Forces, Link, Priors, Track, hookimpl
-from orbkeep.astro.constants import TWO_PI
+from orbkeep.astro.constants import EARTH_RADIUS_KM, J2, MU_KM3_S2, TWO_PI
 from orbkeep.astro.elements import perigee_km, to_elements
-from orbkeep.dynamics.mean_elements import drifted, secular_rates
+from orbkeep.astro.integrals import inverse_axis
 from orbkeep.estimation.analytic_fit import LOWEST_PERIGEE_KM
 from orbkeep.estimation.lone_track import (
     FARTHEST_KM,
@@ -28,8 +28,8 @@ from orbkeep.estimation.stack import once_per_list
 from orbkeep.measurements.attributable import has_direction_and_rate, has_range
 from orbkeep.model import Array
 from orbkeep.numerics.kernel import kernel
-from orbkeep.numerics.vectors import wrap
-from orbkeep_plugins.linking.cell_index import CellIndex, cell_index, enter, momentum_km2_s, neighbours
+from orbkeep.numerics.vectors import Vector, cross, dot, wrap
+from orbkeep_plugins.linking.cell_index import CellIndex, cell_index, enter, neighbours
 from orbkeep_plugins.linking.conic import MOST_ROOTS, near_roots
 from orbkeep_plugins.linking.search import LinkerSettings, Pool, best_sets, can_pair, keep_best, links_of, pool_of
 
@@ -78,13 +78,24 @@ def _admit(summary: Array, epoch_s: float, ranges_km: Array) -> Array:
         centre_km_s, reach_km_s = bound_range_rates(line, range_km)
         next_km = range_km + min(0.1 * range_km, 1200 + 0.01 * range_km)
         for k in range(-7, 8 if reach_km_s > 0 else -7):
-            elements = to_elements(*ranged_state(line, range_km, centre_km_s + k / 7.5 * reach_km_s))
-            if perigee_km(elements) > 0.93 * LOWEST_PERIGEE_KM:
+            position_km, velocity_km_s = ranged_state(line, range_km, centre_km_s + k / 7.5 * reach_km_s)
+            momentum = cross(position_km, velocity_km_s)
+            inverse_km = inverse_axis(position_km, velocity_km_s, MU_KM3_S2)
+            latus_km = dot(momentum, momentum) / MU_KM3_S2
+            if latus_km > 0.93 * LOWEST_PERIGEE_KM * (1 + sqrt(max(1 - latus_km * inverse_km, 0.0))):
                 ranges_km[0], ranges_km[1] = 0.9 * range_km if isnan(ranges_km[0]) else ranges_km[0], next_km
-                later = drifted(elements, secular_rates(elements), epoch_s - chord_time_s(summary))
-                count = enter(cells, count, momentum_km2_s(later), 500.0)
+                count = enter(cells, count, _precessed(momentum, inverse_km, epoch_s - chord_time_s(summary)), 500.0)
         range_km = next_km
     return cells[:count].copy()
+
+
+@kernel
+def _precessed(momentum: Vector, inverse_axis_km: float, span_s: float) -> Vector:
+    """Turned about the pole by J2, to first order. Working from the integrals spares the elements' angles."""
+    (x, y, z), square = momentum, dot(momentum, momentum)
+    turn = -1.5 * J2 * (EARTH_RADIUS_KM * MU_KM3_S2 / square) ** 2 * span_s
+    turn *= z * sqrt(MU_KM3_S2 * inverse_axis_km**3 / square)
+    return x * cos(turn) - y * sin(turn), x * sin(turn) + y * cos(turn), z
 
 
 @kernel

@@ -3,11 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from orbkeep.astro.constants import ARCSEC
 from orbkeep.astro.elements import state_partials, to_elements, to_state
 from orbkeep.dynamics.trajectory import Trajectory
+from orbkeep.measurements.attributable import COVARIANCE, UNKNOWN, attributable
 from orbkeep.registry import Registry
+from orbkeep.testing import observe
 from orbkeep_catalog.simulation import RADARS
-from orbkeep_plugins.association.schedule import ROW_TIME, is_out_of_sight, schedule
+from orbkeep_plugins.association.schedule import ANGLE_REACH, ROW_TIME, is_out_of_sight, schedule
 from support.campaigns import FORCES, clean
 from support.low_orbits import low_orbit, passes
 
@@ -53,3 +56,16 @@ def test_the_index_keeps_an_orbits_own_tracks_in_sight_and_skips_most_for_anothe
 
     assert share_skipped(low_orbit()) == 0
     assert share_skipped(low_orbit(900.0, node_deg=200.0)) > 0.8
+
+
+@pytest.mark.parametrize("bad", [0, -1], ids=["first", "last"])
+def test_a_track_with_a_bad_point_at_one_end_is_screened_as_sharply_as_any(bad):
+    campaign = clean({"drifting": 1}, nights=1)
+    orbit = next(iter(campaign.objects.values())).orbit(campaign.scenario.start_s)
+    first = campaign.tracks[0]
+    track = observe(orbit, first.sensor, first.start_s + 20.0 * np.arange(5), seed=1)
+    track.points["ra_deg"][bad] += 0.02
+    track.points["dec_deg"][bad] += 0.02
+    assert attributable(track)[bad, COVARIANCE + bad % 3] == UNKNOWN
+    assert schedule([track]).rows[0, ANGLE_REACH] < 60 * ARCSEC
+    assert len(Registry().plugin("covariance-gate").call("associate", tracks=[track], orbits=[orbit])) == 1

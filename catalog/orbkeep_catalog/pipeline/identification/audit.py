@@ -10,7 +10,7 @@ from math import inf
 
 from orbkeep import SpaceObject
 from orbkeep_catalog.pipeline.arcs import PRIOR_TRACKS, Held
-from orbkeep_catalog.pipeline.identification.claims import YOUNG_TRACKS, find_claims, unidentified
+from orbkeep_catalog.pipeline.identification.claims import YOUNG_TRACKS, compare_pairs, find_claims
 from orbkeep_catalog.pipeline.records import Verdict
 from orbkeep_catalog.pipeline.workspace import Workspace
 
@@ -26,20 +26,18 @@ def audit(workspace: Workspace, numbers: Sequence[int]) -> None:
     # Shown as just seen, the imports are not compared across a burn, which would be no claim against anyone.
     present = [replace(each, last_seen_s=workspace.now_s) for each in imports.values()]
     claims = find_claims(workspace, {each.number: SpaceObject(each.number, each.orbit) for each in subjects}, present)
-    rivals = [claim for claim in claims if claim.known != claim.new and not claim.manoeuvre]
+    least = workspace.log_uncatalogued() + workspace.margin
+    rivals = [each for each in claims if each.known != each.new and not each.manoeuvre and each.log_odds > least]
     involved = sorted({number for claim in rivals for number in (claim.new, claim.known) if number in imports})
     seen = [number for number in involved if workspace.objects[number].track_count]
-    # Without its number, an object is compared with its own import too.
-    holders = {number: unidentified(workspace.objects[number].orbit) for number in seen}
     own: dict[int, float] = {}
-    for claim in find_claims(workspace, holders, [imports[number] for number in involved]):
-        if claim.known == claim.new:
-            own[claim.known] = max(claim.log_odds, own.get(claim.known, -inf))
+    for claim in compare_pairs(workspace, ((workspace.objects[number].orbit, imports[number]) for number in seen)):
+        own[claim.known] = max(claim.log_odds, own.get(claim.known, -inf))
     wrong: set[int] = set()
     for claim in rivals:
         pair = frozenset((claim.new, claim.known))
         doubted = pair.intersection(seen)
-        to_beat = max([workspace.log_uncatalogued(), *(own.get(number, -inf) for number in doubted)])
+        to_beat = max((own.get(number, -inf) for number in doubted), default=-inf)
         if claim.log_odds > to_beat + workspace.margin and pair not in workspace.rulings.apart:
             wrong |= doubted
     for held in workspace.held(sorted(wrong)):

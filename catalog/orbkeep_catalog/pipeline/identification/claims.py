@@ -1,6 +1,6 @@
 """Asks the identification plugins which orbits could be which objects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from orbkeep import Manoeuvre, Orbit, SpaceObject
@@ -36,6 +36,12 @@ def find_claims(workspace: Workspace, new: Mapping[int, SpaceObject], known: Seq
     """`new` is keyed by the number of the object that each orbit was fitted for."""
     shared = Shared(known)
     items = [(part, shared) for part in batches(list(new.items()), _NEW_A_BATCH) if known]
+    return workspace.gather("Identifying", _claims_batch, items)
+
+
+def compare_pairs(workspace: Workspace, pairs: Iterable[tuple[Orbit, SpaceObject]]) -> list[Claim]:
+    """Of each object's own orbit, as if it had no number, to be that object."""
+    items = [([(known.number, unidentified(orbit))], Shared([known])) for orbit, known in pairs]
     return workspace.gather("Identifying", _claims_batch, items)
 
 
