@@ -194,8 +194,8 @@ class _Pages:
         if (kind := request.args.get("kind")) not in (None, *DOUBT_KINDS):
             abort(400, f"A kind of doubt is one of {', '.join(DOUBT_KINDS)}.")
         doubts = self._site.doubts()
-        chosen = [doubt for doubt in doubts if kind in (None, doubt.kind)]
-        return self._site.listing("review.html", chosen, kinds=Counter(doubt.kind for doubt in doubts))
+        kinds = self._site.remembered("kinds of doubt", lambda: Counter(doubt.kind for doubt in doubts))
+        return self._site.listing("review.html", [d for d in doubts if d.kind == kind] if kind else doubts, kinds=kinds)
 
     def error(self, error: Exception) -> Response:
         if request.path.startswith("/api/"):

@@ -43,8 +43,8 @@ class Population:
         self._orders: dict[tuple[str, bool], Array] = {}
 
     @cached_property
-    def _texts(self) -> list[str]:
-        return [each.search_text for each in self.objects]
+    def _texts(self) -> Array:
+        return np.array([each.search_text.encode(errors="replace") for each in self.objects], bytes)
 
     @cached_property
     def _classes(self) -> Array:
@@ -56,10 +56,11 @@ class Population:
         if orbit_class:
             chosen &= self._classes == orbit_class
         for word in set(search.casefold().split()):
-            chosen &= np.array([word in text for text in self._texts], bool)
+            # NumPy would drop a null at the word's end, and no name holds one.
+            chosen &= "\0" not in word and np.strings.find(self._texts, word.encode(errors="replace")) >= 0
         return chosen
 
-    def sorted(self, chosen: Array, field: str, descending: bool) -> list[int]:
+    def sorted(self, chosen: Array, field: str, descending: bool) -> Array:
         """Places in `objects`. Those with no value come last either way."""
         if (field, descending) not in self._orders:
             values = list(map(attrgetter(field), self.objects))
@@ -70,7 +71,7 @@ class Population:
                 sorted(known, key=values.__getitem__, reverse=descending) + unknown, int
             )
         order = self._orders[field, descending]
-        return order[chosen[order]].tolist()
+        return order[chosen[order]]
 
     def plots(self, chosen: Array) -> dict[str, Drawing]:
         drawings = {"shapes": self._draw_shapes, "planes": self._draw_planes, "belt": self._draw_belt}
