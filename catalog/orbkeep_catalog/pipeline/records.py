@@ -1,6 +1,6 @@
 """What an update reads from the store, and the changes that it hands back."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -43,8 +43,8 @@ class Records(Protocol):
     def owners(self, track_ids: Collection[int]) -> dict[int, int | None]:
         """The object that each track is on, or None."""
 
-    def archive(self, start_s: float, end_s: float, most: int) -> list[Track]:
-        """Uncorrelated tracks that start in the span: the `most` nearest to its middle."""
+    def archive(self, start_s: float, end_s: float, most: int, besides: Container[int] = ()) -> list[Track]:
+        """Uncorrelated tracks that start in the span: the `most` nearest to its middle, less those of some ids."""
 
     def rulings(self) -> Rulings:
         """The analyst's decisions."""

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
+from typing import Any
 
 from orbkeep import Track
 from orbkeep.astro.constants import DAY_S
@@ -15,7 +16,7 @@ from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.batching import batches, isolating
 from orbkeep_catalog.execution.workers import Workers
 from orbkeep_catalog.pipeline.arcs import Held, fit_object, in_time_order, is_long
-from orbkeep_catalog.pipeline.breakups.recording import debris_of_breakups, trace_breakups
+from orbkeep_catalog.pipeline.breakups.recording import clouds_of_breakups, debris_of_breakups, trace_breakups
 from orbkeep_catalog.pipeline.calibration.news import note_night, review_sensors
 from orbkeep_catalog.pipeline.calibration.nightly import Calibration
 from orbkeep_catalog.pipeline.census import census
@@ -48,12 +49,13 @@ def maintain(records: Records, new_tracks: Sequence[Track], workers: Workers) ->
     for attempts_left in reversed(range(_MOST_ATTEMPTS)):
         workspace = Workspace(records, workers)
         workspace.debris = debris_of_breakups(records.learned())
+        workspace.clouds = clouds_of_breakups(workspace, records.learned())
         objections = _refit(workspace, sorted({number for number in owners.values() if number is not None}))
         reach_s, most = workspace.settings.archive_days * DAY_S, workspace.settings.archive_tracks + len(fresh)
         setups = workspace.knowledge.sensors.setups
         for night in _nights(fresh):
-            older = records.archive(night[0].start_s - reach_s, night[-1].start_s + reach_s, most)
-            workspace.open_night(night, (track for track in older if track.id not in owners))
+            older = records.archive(night[0].start_s - reach_s, night[-1].start_s + reach_s, most, owners)
+            workspace.open_night(night, older)
             if known := noises.keys() & setups.keys():
                 for key in known:
                     setups[key].track_sigmas = noises.pop(key)
@@ -165,16 +167,16 @@ def _seen_since(workspace: Workspace, time_s: float) -> list[int]:
 def _prepare(workspace: Workspace, tracks: Sequence[Track]) -> None:
     """Work out each track's geometry once, on the workers. It stays in the track's cache."""
     prepared = workspace.workers.map("Preparing", _prepare_batch, batches(tracks, 256))
-    for track, twin in zip(tracks, chain.from_iterable(prepared), strict=True):
-        track.cache.update(twin.cache)
+    for track, cache in zip(tracks, chain.from_iterable(prepared), strict=True):
+        track.cache.update(cache)
         workspace.prepared.add(track.id)
 
 
-def _prepare_batch(registry: Registry, tracks: Sequence[Track]) -> Sequence[Track]:
+def _prepare_batch(registry: Registry, tracks: Sequence[Track]) -> list[dict[str, Any]]:
     attributables([each for track in tracks for each in (track, *trimmed(track))])
     for track in tracks:
         lone_track(track, registry.settings.priors)
-    return tracks
+    return [track.cache for track in tracks]
 
 
 def _refit(workspace: Workspace, numbers: Sequence[int]) -> dict[int, str]:

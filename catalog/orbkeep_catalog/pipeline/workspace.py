@@ -15,6 +15,7 @@ from orbkeep.registry import Registry
 from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.workers import ItemT, ResultT, Workers
 from orbkeep_catalog.pipeline.arcs import FEWEST_HELD, MOST_TRACKS, Held, in_time_order, since_needed_s
+from orbkeep_catalog.pipeline.breakups.prior import Cloud
 from orbkeep_catalog.pipeline.knowledge import Knowledge
 from orbkeep_catalog.pipeline.methods import Solved, counted_tracks
 from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Records, Verdict
@@ -41,6 +42,7 @@ class Workspace:
         self._numbers_given = 0
         # Objects that are known to come from a break-up, and so cannot thrust.
         self.debris: set[int] = set()
+        self.clouds: tuple[Cloud, ...] = ()
         # Every track in play, by id: as it is stored, and with what has been learned of its sensor.
         self._as_stored: dict[int, Track] = {}
         self._current: dict[int, Track] = {}

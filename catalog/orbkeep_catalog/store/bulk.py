@@ -93,7 +93,7 @@ def _record_rows(
     if others:
         rows = list(select_each(connection, query, lambda *key: and_(*map(_equal, table.primary_key, key)), keys))
     else:
-        rows = list(connection.execute(query.where(first.in_([key for (key,) in keys]))).all())
+        rows = list(connection.execute(query.where(_is_among(connection, first, [key for (key,) in keys]))).all())
     if rows:
         rows.sort(key=itemgetter(*map(list(names).index, key_names(table))))
         columns = dict(zip(names, zip(*rows, strict=True), strict=True))
@@ -120,7 +120,14 @@ def _execute_many(connection: Connection, statement: UpdateBase, rows: Sequence[
 def select_among(connection: Connection, query: Select, column: ColumnElement, ids: Iterable[int]) -> Iterator[Any]:
     """The query's rows whose `column` is one of any number of ids."""
     for batch in batches(sorted(set(map(int, ids)))):
-        yield from connection.execute(query.where(column.in_(batch))).all()
+        yield from connection.execute(query.where(_is_among(connection, column, batch))).all()
+
+
+def _is_among(connection: Connection, column: ColumnElement, values: Sequence[Any]) -> ColumnElement[bool]:
+    """SQLAlchemy takes longer over a parameter for each value than SQLite does over the query."""
+    if connection.dialect.name != "sqlite" or len(values) < _ALTERNATIVES:
+        return column.in_(values)
+    return column.in_(select(func.json_each(to_json(values)).table_valued("value").c.value))
 
 
 def select_each(

@@ -1,5 +1,6 @@
 """Writes what the pipeline, an import or an analyst decided."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from math import sqrt
 from typing import Any
@@ -29,11 +30,10 @@ _ELEMENTS = ("a_km", "e", "inclination_deg", "node_deg", "period_s")
 def apply_changes(connection: Connection, changes: Changes, update_id: int) -> None:
     """The tracks that a retired object still has go to its heir, or to the archive."""
     _write_objects(connection, changes, update_id)
-    moved_between = _place_tracks(connection, changes.placements)
-    heirs = _retire(connection, changes.retired)
-    update_rows(connection, TRACKS, {id: _verdict_row(verdict) for id, verdict in changes.verdicts.items()})
-    update_rows(connection, TRACKS, {id: _residual_row(residual) for id, residual in changes.residuals.items()})
-    _count_tracks(connection, {*changes.objects, *changes.retired, *moved_between, *heirs})
+    heirs = {int(number): whole(heir_of(number, changes.retired)) for number in changes.retired}
+    update_rows(connection, OBJECTS, {number: {"retired": True, "absorbed_by": heirs[number]} for number in heirs})
+    moved_between = _write_tracks(connection, changes, heirs)
+    _count_tracks(connection, {*changes.objects, *heirs, *moved_between, *filter(None, heirs.values())})
     _write_events(connection, changes.events, update_id)
     _write_learned(connection, changes.learned, update_id)
 
@@ -112,27 +112,29 @@ def _blob(number: int, orbit: Orbit) -> bytes:
         raise OrbkeepError(f"object {number} cannot be stored: {error}. Nothing was changed") from None
 
 
-def _place_tracks(connection: Connection, placements: Mapping[int, int | None]) -> set[int]:
-    """Gives the objects that gained or lost a track."""
-    before = load_owners(connection, placements)
-    moved = {id: whole(number) for id, number in placements.items() if number != before[id]}
-    # A residual belongs to the orbit that the track has left.
-    blank = _residual_row(None)
-    update_rows(connection, TRACKS, {id: {"object_number": moved[id], **blank} for id in moved if before[id]})
-    update_rows(connection, TRACKS, {id: {"object_number": moved[id]} for id in moved if not before[id]})
+def _write_tracks(connection: Connection, changes: Changes, heirs: Mapping[int, int | None]) -> set[int]:
+    """Each in one statement, whatever has changed of it. Gives the objects that gained or lost a placed track."""
+    before, blank = load_owners(connection, changes.placements), _residual_row(None)
+    moved = {id: whole(number) for id, number in changes.placements.items() if number != before[id]}
+    rows: dict[int, dict[str, Any]] = defaultdict(dict)
+    for id, number in moved.items():
+        # A residual belongs to the orbit that the track has left.
+        rows[id] = {"object_number": number, **(blank if before[id] else {})}
+    owned = select_among(connection, select(*TRACKS.c["id", "object_number"]), TRACKS.c.object_number, heirs)
+    for id, number in (dict(owned) | moved).items():
+        if number and number in heirs:
+            reason = f"its object, {number}, was " + (f"merged into {heirs[number]}" if heirs[number] else "dissolved")
+            rows[id] = {"object_number": heirs[number], **_verdict_row(Verdict(reason)), **blank}
+    for id, verdict in changes.verdicts.items():
+        rows[id] |= _verdict_row(verdict)
+    for id, residual in changes.residuals.items():
+        rows[id] |= _residual_row(residual)
+    alike = defaultdict[tuple[str, ...], dict[int, Any]](dict)
+    for id, row in rows.items():
+        alike[tuple(row)][id] = row
+    for _, group in sorted(alike.items()):
+        update_rows(connection, TRACKS, group)
     return {number for id in moved for number in (before[id], moved[id]) if number is not None}
-
-
-def _retire(connection: Connection, retired: dict[int, int | None]) -> set[int]:
-    """Gives the heirs."""
-    heirs = {int(number): whole(heir_of(number, retired)) for number in retired}
-    update_rows(connection, OBJECTS, {number: {"retired": True, "absorbed_by": heirs[number]} for number in heirs})
-    for number, heir in heirs.items():
-        reason = f"its object, {number}, was " + (f"merged into {heir}" if heir else "dissolved")
-        values = {"object_number": heir, **_verdict_row(Verdict(reason)), **_residual_row(None)}
-        ids = connection.scalars(select(TRACKS.c.id).where(TRACKS.c.object_number == number))
-        update_rows(connection, TRACKS, dict.fromkeys(ids, values))
-    return {heir for heir in heirs.values() if heir is not None}
 
 
 def _verdict_row(verdict: Verdict) -> dict[str, Any]:

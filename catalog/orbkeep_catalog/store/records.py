@@ -1,7 +1,7 @@
 """The pipeline's view of the store."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Container, Mapping
 from functools import cached_property
 from itertools import islice
 
@@ -76,7 +76,7 @@ class StoredRecords:
     def owners(self, track_ids: Collection[int]) -> dict[int, int | None]:
         return load_owners(self._connection, track_ids)
 
-    def archive(self, start_s: float, end_s: float, most: int) -> list[Track]:
+    def archive(self, start_s: float, end_s: float, most: int, besides: Container[int] = ()) -> list[Track]:
         start_s, end_s = float(start_s), float(end_s)
         query = (
             select(TRACKS.c.id)
@@ -85,7 +85,7 @@ class StoredRecords:
             .order_by(func.abs(TRACKS.c.start_s - (start_s + end_s) / 2), TRACKS.c.id)
             .limit(most)
         )
-        return load_tracks(self._connection, self._connection.scalars(query).all())
+        return load_tracks(self._connection, (id for id in self._connection.scalars(query).all() if id not in besides))
 
     def rulings(self) -> Rulings:
         """A later ruling overrides an earlier one, and a ruling on an absorbed object passes to its heir."""

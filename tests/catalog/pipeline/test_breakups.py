@@ -6,14 +6,17 @@ import numpy as np
 import pytest
 
 from orbkeep import Event, Forces, Orbit, SpaceObject, Thrust
-from orbkeep.astro.elements import from_classical
+from orbkeep.astro.elements import from_classical, period_s
 from orbkeep.astro.time import parse_utc
 from orbkeep.dynamics.trajectory import Trajectory
 from orbkeep_catalog import Catalog
-from orbkeep_catalog.pipeline.breakups.recording import trace_breakups
+from orbkeep_catalog.pipeline.breakups.prior import Cloud, lone_log_odds
+from orbkeep_catalog.pipeline.breakups.recording import clouds_of_breakups, trace_breakups
+from orbkeep_catalog.pipeline.breakups.tracing import Burst
 from orbkeep_catalog.pipeline.records import Changes, OrbitVersion
 from orbkeep_catalog.pipeline.workspace import Workspace
 from orbkeep_catalog.web.app import create_app
+from support.low_orbits import low_orbit, passes
 from support.stored import HOUR_S, START_S, made_up_track, store, writing
 
 FORCES = Forces()
@@ -102,3 +105,43 @@ def test_the_train_of_a_launch_is_no_breakup(tmp_path, orbits):
     with known(tmp_path, LOW) as catalog:
         find(catalog, orbits, 20)
         assert breakups(catalog) == []
+
+
+def clouds(catalog):
+    with catalog.workers() as workers, writing(catalog) as transaction:
+        return clouds_of_breakups(Workspace(transaction.records, workers), transaction.records.learned())
+
+
+def test_a_recorded_cloud_favours_orbits_that_come_from_its_burst_and_leaves_other_planes_alone(tmp_path):
+    with known(tmp_path, LOW) as catalog:
+        assert clouds(catalog) == ()
+        find(catalog, thrown(LOW, 12, 40), 20)
+        (cloud,) = clouds(catalog)
+
+    def log_odds(orbit, first_seen_h=30):
+        seen = replace(later(orbit, 40), covariance=np.diag(SIGMAS**2))
+        return cloud.log_odds(seen, START_S + first_seen_h * HOUR_S, FORCES)
+
+    (fragment,) = thrown(LOW, 1, 40, 7)
+    assert log_odds(fragment) > 4
+    assert log_odds(replace(later(fragment, 0.5), epoch_s=START_S)) < -2
+    assert log_odds(Orbit(START_S, from_classical(7180.0, 0.002, 74.0, 100.0, 10.0, 20.0))) == 0
+    assert log_odds(fragment, first_seen_h=-1) == 0
+
+
+def test_the_clouds_prior_moves_odds_along_the_orbit_and_adds_none_in_all():
+    cloud = Cloud(Burst(START_S, LOW.state, 1.0, 0.04), 0.9)
+    times_s = START_S + np.linspace(0, period_s(LOW.state), 1800)
+    states = Trajectory(LOW, START_S, times_s[-1], FORCES).states(times_s)
+    orbits = (Orbit(START_S + 40 * HOUR_S, state, np.diag(SIGMAS**2)) for state in states)
+    assert np.mean(np.exp([cloud.log_odds(each, each.epoch_s, FORCES) for each in orbits])) == pytest.approx(1, 0.05)
+
+
+def test_a_lone_pass_gains_from_the_burst_too_so_that_a_link_does_not_count_it_twice():
+    parent = low_orbit(800.0)
+    cloud, (fragment,) = Cloud(Burst(parent.epoch_s, parent.state, 1.0, 0.04), 0.9), thrown(parent, 1, 40)
+    stranger = replace(fragment, epoch_s=fragment.epoch_s + 3000)
+    gains = [
+        [lone_log_odds([cloud], track, FORCES) for track in passes(each, 0.05, 0.6)] for each in (fragment, stranger)
+    ]
+    assert np.median(gains[0]) > 1 and np.median(gains[1]) < -1

@@ -16,6 +16,7 @@ from orbkeep.estimation.habit import needs_an_engine
 from orbkeep.registry import Registry
 from orbkeep_catalog.execution.batching import batches
 from orbkeep_catalog.pipeline.breakups.clouds import FEWEST_FRAGMENTS, LOOK_BACK_S, Planes
+from orbkeep_catalog.pipeline.breakups.prior import FRAGMENT_REACH, Cloud
 from orbkeep_catalog.pipeline.breakups.tracing import Burst, find_burst, miss_sigmas
 from orbkeep_catalog.pipeline.workspace import Workspace
 
@@ -24,8 +25,8 @@ _LEARNED = "breakups"
 _OPEN_S = 30 * DAY_S
 _MOST_CLOUDS, _SAMPLE = 20, 16
 _GATE_SIGMAS = 5.0
-# How far from the cloud's angular momentum, as a share of it, a fragment's and the parent's may be.
-_FRAGMENT_REACH, _PARENT_REACH = 0.15, 0.03
+# As FRAGMENT_REACH, for the parent.
+_PARENT_REACH = 0.03
 
 
 @dataclass
@@ -40,6 +41,26 @@ def debris_of_breakups(learned: Mapping[str, bytes]) -> set[int]:
     return {each for _, parent, fragments in json.loads(learned.get(_LEARNED, b"[]")) for each in (parent, *fragments)}
 
 
+def clouds_of_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> tuple[Cloud, ...]:
+    if not (known := _open_breakups(workspace, learned)):
+        return ()
+    planes = Planes({number: each.orbit for number, each in workspace.objects.items() if not each.imported_orbit})
+    clouds = []
+    for each in known:
+        near = set(planes.near(each.burst.state, each.burst.time_s, FRAGMENT_REACH))
+        # By the rule of succession.
+        clouds.append(Cloud(each.burst, (len(near.intersection(each.fragments)) + 1) / (len(near) + 2)))
+    return tuple(clouds)
+
+
+def _open_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> list[_Breakup]:
+    return [
+        _Breakup(Burst(time_s, np.array(state), *sizes), parent, fragments)
+        for (time_s, state, *sizes), parent, fragments in json.loads(learned.get(_LEARNED, b"[]"))
+        if workspace.now_s - time_s < _OPEN_S
+    ]
+
+
 def trace_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> list[int]:
     """Gives the parents that have lost tracks, and so need a new fit."""
     own = [number for number, each in workspace.objects.items() if not each.imported_orbit]
@@ -50,11 +71,7 @@ def trace_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> list[i
         for event in workspace.announced(own, ["found"])
         if event.object_number and workspace.now_s - event.time_s <= LOOK_BACK_S
     }
-    known = [
-        _Breakup(Burst(time_s, np.array(state), *sizes), parent, fragments)
-        for (time_s, state, *sizes), parent, fragments in json.loads(learned.get(_LEARNED, b"[]"))
-        if workspace.now_s - time_s < _OPEN_S
-    ]
+    known = _open_breakups(workspace, learned)
     search = _Search(workspace, young.difference(*([each.parent, *each.fragments] for each in known)))
     revised = [each for each in known if search.revise(each)]
     if (found := search.discover(known)) or revised:
@@ -132,7 +149,7 @@ class _Search:
         return find_burst(orbits, burst.time_s - reach_s, burst.time_s + reach_s, self._workspace.forces) or burst
 
     def _fragments(self, burst: Burst, among: Collection[int]) -> list[int]:
-        near = [number for number in self._planes.near(burst.state, burst.time_s, _FRAGMENT_REACH) if number in among]
+        near = [number for number in self._planes.near(burst.state, burst.time_s, FRAGMENT_REACH) if number in among]
         later = [number for number, s in self._first_seen_s(near).items() if s > burst.time_s - 3 * burst.sigma_s]
         misses = self._misses(burst, [self._workspace.objects[number].orbit for number in later])
         return [number for number, (sigmas, _) in zip(later, misses, strict=True) if sigmas < _GATE_SIGMAS]
@@ -177,7 +194,7 @@ def _miss_batch(registry: Registry, item: tuple[Burst, Sequence[Orbit]]) -> list
 def _is_same(one: Burst, other: Burst) -> bool:
     """Fragments too rough for a burst's gate may still meet near it."""
     poles = [np.cross(each.state[:3], each.state[3:]) for each in (one, other)]
-    same_plane = np.linalg.norm(poles[0] - poles[1]) < _FRAGMENT_REACH * np.linalg.norm(poles[1])
+    same_plane = np.linalg.norm(poles[0] - poles[1]) < FRAGMENT_REACH * np.linalg.norm(poles[1])
     return bool(same_plane) and abs(one.time_s - other.time_s) < DAY_S / 2
 
 

@@ -1,6 +1,7 @@
 """What the catalog has learned of its sensors, and the tracks as they look with it."""
 
 import json
+from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from math import isfinite
@@ -64,8 +65,8 @@ class SensorModel:
         self.covariance, self.information = np.zeros((0, 0)), np.zeros((0, 0))
         self.point_factors: dict[str, tuple[float, float]] = {}
         self._keys: dict[Sensor, str] = {}
-        self._steps: dict[Sensor, list[float]] = {}
-        self._taken: dict[tuple[Sensor, int], tuple[Sensor, SensorErrors]] = {}
+        # For each stored sensor, the times of its steps, and how it is taken after each count of them.
+        self._eras: dict[Sensor, tuple[list[float], dict[int, tuple[Sensor, SensorErrors]]]] = {}
 
     @classmethod
     def unpack(cls, packed: bytes | None, priors: Priors) -> Self:
@@ -114,7 +115,7 @@ class SensorModel:
         self.changed()
 
     def changed(self) -> None:
-        self._steps, self._taken = {}, {}
+        self._eras = {}
 
     def by_parameters(self, key: str, time_s: float) -> Array:
         """[bias, parameter]: the biases at a time, in the units of SensorErrors, for a unit of each parameter."""
@@ -126,18 +127,19 @@ class SensorModel:
 
     def applied(self, track: Track) -> Track:
         """A stored track, with what has been learned of its sensor."""
-        sensor, key = track.sensor, self.key_of(track)
-        if sensor not in self._steps:
-            self._steps[sensor] = [each.since_s for each in self.parameters if each.setup == key]
-        era = sensor, sum(since_s <= track.start_s for since_s in self._steps[sensor])
-        if era not in self._taken:
-            self._taken[era] = self._sensor_at(sensor, key, track.start_s)
+        sensor = track.sensor
+        if not (known := self._eras.get(sensor)):
+            key = self.key_of(track)
+            known = self._eras[sensor] = sorted(each.since_s for each in self.parameters if each.setup == key), {}
+        steps_s, eras = known
+        if (era := bisect_right(steps_s, track.start_s)) not in eras:
+            eras[era] = self._sensor_at(sensor, self.key_of(track), track.start_s)
         points, (angles, ranges) = track.points, self.point_factors.get(sensor.name, (1.0, 1.0))
         if angles > 1 or ranges > 1:
             points = points.copy()
             for (_, column), factor in zip(_SIGMAS, (angles, angles, ranges), strict=False):
                 points[column] *= factor
-        taken, errors = self._taken[era]
+        taken, errors = eras[era]
         return Track(taken, track.label, points, track.id, track.object_hint, track.signal, errors)
 
     def _sensor_at(self, sensor: Sensor, key: str, time_s: float) -> tuple[Sensor, SensorErrors]:

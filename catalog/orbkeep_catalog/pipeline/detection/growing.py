@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from orbkeep import Orbit, Track
+from orbkeep import Forces, Orbit, Track
 from orbkeep.astro.constants import DAY_S
 from orbkeep.estimation.stack import Shared
 from orbkeep.registry import Registry
@@ -12,6 +12,7 @@ from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.batching import isolating
 from orbkeep_catalog.pipeline import methods
 from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, is_overdriven
+from orbkeep_catalog.pipeline.breakups.prior import Cloud, log_odds_in_clouds
 from orbkeep_catalog.pipeline.detection.hypotheses import Hypothesis, nearly_equal, same_orbit
 from orbkeep_catalog.pipeline.methods import Solved
 
@@ -43,12 +44,22 @@ class TrackPool(NamedTuple):
 
     `crowding` adds to that, by id, for a track that several catalogued objects could own, as in a launch's train.
     `log_rarity` adds to it for each later night of a new object, where few tracks have ever found a partner.
+    `lone_log_odds` are what the `clouds` of recent break-ups add to each track by itself.
     """
 
     tracks: Shared[Track]
     log_uncatalogued: float
     crowding: Mapping[int, float]
     log_rarity: float
+    clouds: Sequence[Cloud]
+    lone_log_odds: Mapping[int, float]
+
+    def log_prior(self, orbit: Orbit | None, tracks: Sequence[Track], forces: Forces) -> float:
+        """What recent break-ups add to the odds that these tracks are one new object, on this orbit."""
+        if not (orbit and self.clouds):
+            return 0.0
+        alone = sum(self.lone_log_odds[track.id] for track in tracks)
+        return log_odds_in_clouds(self.clouds, orbit, tracks[0], forces) - alone
 
     def log_clutter(self, tracks: Sequence[Track], are_new: bool) -> float:
         """What the evidence for a set must beat. A new object is itself one of those that its tracks could be from."""
@@ -166,6 +177,8 @@ class _Grower:
 
     def _hypothesis(self, solved: Solved) -> Hypothesis:
         score = solved.fit.log_evidence - self._pool.log_clutter(solved.tracks, self._start.prior is None)
+        if self._start.prior is None:
+            score += self._pool.log_prior(solved.fit.orbit, solved.tracks, self._registry.settings.forces)
         return Hypothesis(
             frozenset(track.id for track in solved.tracks),
             score,

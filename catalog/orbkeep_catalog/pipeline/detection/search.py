@@ -17,6 +17,7 @@ from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.batching import batches, isolating
 from orbkeep_catalog.pipeline import methods
 from orbkeep_catalog.pipeline.arcs import Held, in_time_order, prior_source
+from orbkeep_catalog.pipeline.breakups.prior import lone_log_odds
 from orbkeep_catalog.pipeline.detection.growing import Start, TrackPool, grow_batch
 from orbkeep_catalog.pipeline.detection.hypotheses import GlobalHypothesis, Hypothesis, same_count, same_orbit
 from orbkeep_catalog.pipeline.detection.settlement import settle
@@ -51,7 +52,9 @@ def detect(
     free = (track for track in workspace.uncorrelated.values() if track.id not in workspace.set_aside)
     pool = Shared(in_time_order([*free, *(track for held in tentative for track in held.tracks)]))
     odds = workspace.log_uncatalogued(), crowding, _log_rarity(workspace)
-    search = _Search(workspace, TrackPool(pool, *odds), tentative)
+    clouds = workspace.clouds
+    alone = {track.id: lone_log_odds(clouds, track, workspace.forces) for track in pool if clouds}
+    search = _Search(workspace, TrackPool(pool, *odds, clouds, alone), tentative)
     if workspace.uncorrelated:
         # Tracking has offered them the recent tracks, but not the older archive, nor those in doubt.
         own = {held.object.number for held in tentative if not held.object.imported_orbit}
@@ -130,7 +133,8 @@ class _Search:
         items = [(linker, pool, part) for part in batches(indices, _SEEDS_A_BATCH)]
         for link in workspace.gather("Linking", _link_batch, items):
             tracks = tuple(pool[index] for index in sorted(set(link.tracks)))
-            if (score := link.log_evidence - self._pool.log_clutter(tracks, True)) > _LEAST_SCORE:
+            score = link.log_evidence - self._pool.log_clutter(tracks, True)
+            if (score := score + self._pool.log_prior(link.guess, tracks, workspace.forces)) > _LEAST_SCORE:
                 proposals.append(
                     Proposal(score, frozenset(track.id for track in tracks), Start(tracks, origin, link.guess))
                 )

@@ -1,7 +1,7 @@
 """The matches between uncorrelated tracks and catalogued objects, kept up to date as orbits are fitted again."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from math import log
 from typing import NamedTuple
 
@@ -19,12 +19,9 @@ _ORBITS_A_BATCH = 64
 
 
 class _Pairing(NamedTuple):
-    """`place` is the plugin's, in the order of the `association` hook."""
-
     track_id: int
     number: int
     log_odds: float
-    place: int
 
 
 class Associations:
@@ -32,7 +29,10 @@ class Associations:
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
-        self._by_track: dict[int, dict[int, _Pairing]] = defaultdict(dict)
+        # For each plugin, in the order of the hook: by track, the log odds of each object.
+        self._by_plugin: list[dict[int, dict[int, float]]] = [
+            defaultdict(dict) for _ in workspace.workers.registry.settings.hooks.association
+        ]
 
     def add(self, tracks: Sequence[Track], numbers: Sequence[int]) -> None:
         """Match the tracks against these objects' present orbits."""
@@ -45,30 +45,30 @@ class Associations:
             self._workspace,
             [(with_trimmed(tracks), orbits) for tracks, orbits in groups if orbits],
         )
-        for place, _ in enumerate(workspace.workers.registry.for_hook("association")):
-            rows = self._by_track.items() if place else ()
-            taken = {id for id, row in rows if any(each.place < place for each in row.values())}
+        for place, matches in enumerate(self._by_plugin):
+            taken = {id for earlier in self._by_plugin[:place] for id, row in earlier.items() if row}
             items = [
                 (place, left, part)
                 for tracks, orbits in shared
                 if (left := methods.without(tracks, taken))
                 for part in batches(orbits, _ORBITS_A_BATCH)
             ]
-            for each in workspace.gather("Associating", _associate_batch, items):
-                self._by_track[each.track_id][each.number] = each
+            for id, number, log_odds in workspace.gather("Associating", _associate_batch, items):
+                matches[id][number] = log_odds
 
     def forget(self, numbers: Collection[int]) -> None:
         """Drop the matches of objects whose orbits have changed."""
         changed = set(numbers)
-        for row in self._by_track.values():
+        for row in (row for matches in self._by_plugin for row in matches.values() if changed):
             for number in changed.intersection(row):
                 del row[number]
 
-    def log_odds(self, track: Track) -> dict[int, float]:
-        """By the number of each object that the track matches."""
-        row = self._by_track.get(track.id, {})
-        first = min((each.place for each in row.values()), default=0)
-        return {number: each.log_odds for number, each in row.items() if each.place == first}
+    def log_odds(self, track: Track) -> Mapping[int, float]:
+        """By the number of each object that the track matches. It holds until the next change."""
+        for matches in self._by_plugin:
+            if row := matches.get(track.id):
+                return row
+        return {}
 
 
 def _associate_batch(
@@ -82,7 +82,7 @@ def _associate_batch(
             plugin, tracks, [with_expected_thrust(orbit, registry.settings.forces) for _, orbit in some]
         )
         best = _best(registry, tracks, matches)
-        return [_Pairing(id, some[orbit][0], log_odds, place) for (id, orbit), log_odds in best.items()]
+        return [_Pairing(id, some[orbit][0], log_odds) for (id, orbit), log_odds in best.items()]
 
     return isolating(associate, batch, lambda pair: f"object {pair[0]}")
 

@@ -36,8 +36,10 @@ class Plans:
         if tracks:
             self._matches.add_groups([(own, orbits[bucket]) for bucket, own in sorted(tracks.items())])
 
-    def joined(self, track: Track, log_odds: Mapping[int, float]) -> dict[int, float]:
+    def joined(self, track: Track, log_odds: Mapping[int, float]) -> Mapping[int, float]:
         """These log odds by object, raised where a plan explains the track better."""
+        if not self._spans:
+            return log_odds
         joined = dict(log_odds)
         for number, _, value in self._matched(track):
             joined[number] = max(value, joined.get(number, -inf))
@@ -47,7 +49,7 @@ class Plans:
         """If any of these tracks needs the plan: its orbit, with the burns that lead to it from the object's past."""
         needed = [
             orbit
-            for track in tracks
+            for track in (tracks if number in self._plans else ())
             for each, orbit, value in self._matched(track)
             if each == number and value > own.log_odds(track).get(number, -inf)
         ]
