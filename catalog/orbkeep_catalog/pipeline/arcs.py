@@ -1,11 +1,14 @@
 """Which of an object's tracks a fit covers, and what prior it gets."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from orbkeep import Orbit, Priors, SpaceObject, Track
 from orbkeep.astro.constants import DAY_S
 from orbkeep.astro.elements import period_s
+from orbkeep.model import Learned
 from orbkeep.registry import Registry
 from orbkeep_catalog.pipeline import methods
 from orbkeep_catalog.pipeline.methods import Solved
@@ -39,6 +42,17 @@ class Held(NamedTuple):
     tracks: tuple[Track, ...]
     pinned: frozenset[int] = frozenset()
     is_debris: bool = False
+
+
+@lru_cache(maxsize=4)
+def for_debris(registry: Registry) -> Registry:
+    """Its fits allow no thrust. In a cloud of fragments, a little of that would join any neighbours' tracks."""
+    learned = registry.settings.forces.learned or Learned()
+    return registry if learned.is_debris else registry.knowing(replace(learned, is_debris=True))
+
+
+def registry_for(registry: Registry, *objects: Held) -> Registry:
+    return for_debris(registry) if any(each.is_debris for each in objects) else registry
 
 
 def in_time_order(tracks: Iterable[Track]) -> tuple[Track, ...]:

@@ -15,8 +15,8 @@ from orbkeep.registry import Registry
 from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.batching import batches, isolating
 from orbkeep_catalog.execution.workers import Workers
-from orbkeep_catalog.pipeline.arcs import Held, fit_object, in_time_order, is_long
-from orbkeep_catalog.pipeline.breakups.recording import clouds_of_breakups, debris_of_breakups, trace_breakups
+from orbkeep_catalog.pipeline.arcs import Held, fit_object, in_time_order, is_long, registry_for
+from orbkeep_catalog.pipeline.breakups.recording import recall_breakups, trace_breakups
 from orbkeep_catalog.pipeline.calibration.news import note_night, review_sensors
 from orbkeep_catalog.pipeline.calibration.nightly import Calibration
 from orbkeep_catalog.pipeline.census import census
@@ -48,8 +48,7 @@ def maintain(records: Records, new_tracks: Sequence[Track], workers: Workers) ->
     # If new orbits show a sensor to be worse than was thought, the decisions that rested on it are made again.
     for attempts_left in reversed(range(_MOST_ATTEMPTS)):
         workspace = Workspace(records, workers)
-        workspace.debris = debris_of_breakups(records.learned())
-        workspace.clouds = clouds_of_breakups(workspace, records.learned())
+        recall_breakups(workspace, records.learned())
         objections = _refit(workspace, sorted({number for number in owners.values() if number is not None}))
         reach_s, most = workspace.settings.archive_days * DAY_S, workspace.settings.archive_tracks + len(fresh)
         setups = workspace.knowledge.sensors.setups
@@ -76,6 +75,7 @@ def maintain(records: Records, new_tracks: Sequence[Track], workers: Workers) ->
 def refit(records: Records, numbers: Collection[int], workers: Workers) -> Changes:
     """Fit objects to the tracks that they have now. One of our own that is left without an orbit is retired."""
     workspace = Workspace(records, workers)
+    recall_breakups(workspace, records.learned())
     known = set(workspace.knowledge.sensors.setups)
     held = workspace.held(sorted(number for number in numbers if number in workspace.objects))
     if (seen := {each.object.number: each.tracks for each in held if each.tracks}) and (
@@ -202,8 +202,7 @@ def _refit(workspace: Workspace, numbers: Sequence[int]) -> dict[int, str]:
 
 
 def _refit_batch(registry: Registry, batch: Sequence[Held]) -> tuple[list[tuple[int, Solved | None]], list[Failure]]:
-    return isolating(
-        lambda some: [(held.object.number, fit_object(registry, held.object, held.tracks)) for held in some],
-        batch,
-        lambda held: f"object {held.object.number}",
-    )
+    def fit(held: Held) -> tuple[int, Solved | None]:
+        return held.object.number, fit_object(registry_for(registry, held), held.object, held.tracks)
+
+    return isolating(lambda some: list(map(fit, some)), batch, lambda held: f"object {held.object.number}")

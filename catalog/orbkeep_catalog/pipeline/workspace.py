@@ -40,7 +40,7 @@ class Workspace:
         self._records, self._stored = records, set(self.objects)
         self._tracks: dict[int, tuple[Track, ...]] = {}
         self._numbers_given = 0
-        # Objects that are known to come from a break-up, and so cannot thrust.
+        # Recent break-ups, and the objects that are taken to come from them, and so cannot thrust.
         self.debris: set[int] = set()
         self.clouds: tuple[Cloud, ...] = ()
         # Every track in play, by id: as it is stored, and with what has been learned of its sensor.
@@ -151,6 +151,8 @@ class Workspace:
                 number, self._numbers_given = next(fresh), self._numbers_given + 1
             self.objects[number], self._tracks[number] = SpaceObject(number, solved.fit.orbit, "provisional"), ()
             numbers.append(number)
+            if any(cloud.holds(solved.fit.orbit, self.forces) for cloud in self.clouds):
+                self.debris.add(number)
         return numbers
 
     def attach(self, number: int, track: Track, verdict: Verdict) -> None:

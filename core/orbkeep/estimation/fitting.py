@@ -137,8 +137,9 @@ def converge(
 ) -> Converged:
     """Integrate, solve on that path, and integrate again only if the solution lies beyond its linear range.
 
-    With `coasting`, no thrust is considered.
+    With `coasting`, and for debris, neither thrust nor unsteady drag is considered.
     """
+    coasting = coasting or bool(forces.learned and forces.learned.is_debris)
     try:
         prior, freedom = as_prior(prior, forces) if prior and not coasting else (prior, forces.priors.tails.freedom)
         arc = arc_of(undelayed(tracks, guess, forces), prior, freedom, forces)
@@ -156,7 +157,7 @@ def converge(
     )
     motions = motions_of(guess, place, noise.densities, forces)
     usual = motions = coasting_only(motions) if coasting else motions
-    habits = dict(habits_in(place.region, priors))
+    habits = {} if coasting else dict(habits_in(place.region, priors))
     # A prior that knows the ratios has had their classes counted already.
     classes = priors.area_to_mass.table[-1:] if arc.prior.shape[1] > 6 else priors.area_to_mass.table
     beliefs = Beliefs(elements_array(to_elements(tuple(state[:3]), tuple(state[3:]))), classes, in_air)

@@ -11,7 +11,7 @@ from orbkeep.astro.time import parse_utc
 from orbkeep.dynamics.trajectory import Trajectory
 from orbkeep_catalog import Catalog
 from orbkeep_catalog.pipeline.breakups.prior import Cloud, lone_log_odds
-from orbkeep_catalog.pipeline.breakups.recording import clouds_of_breakups, trace_breakups
+from orbkeep_catalog.pipeline.breakups.recording import recall_breakups, trace_breakups
 from orbkeep_catalog.pipeline.breakups.tracing import Burst
 from orbkeep_catalog.pipeline.records import Changes, OrbitVersion
 from orbkeep_catalog.pipeline.workspace import Workspace
@@ -109,7 +109,8 @@ def test_the_train_of_a_launch_is_no_breakup(tmp_path, orbits):
 
 def clouds(catalog):
     with catalog.workers() as workers, writing(catalog) as transaction:
-        return clouds_of_breakups(Workspace(transaction.records, workers), transaction.records.learned())
+        recall_breakups(workspace := Workspace(transaction.records, workers), transaction.records.learned())
+        return workspace.clouds
 
 
 def test_a_recorded_cloud_favours_orbits_that_come_from_its_burst_and_leaves_other_planes_alone(tmp_path):

@@ -18,10 +18,13 @@ from orbkeep.estimation.analytic_fit import normal_equations
 from orbkeep.estimation.constraints import vague_precision
 from orbkeep.estimation.lone_track import ELEMENTS, chord_time_s, lone_track
 from orbkeep.measurements.attributable import attributable
+from orbkeep.model import Array
 from orbkeep_catalog.pipeline.breakups.tracing import Burst
 
 # How far a fragment's angular momentum may be from the cloud's, as a share of it.
 FRAGMENT_REACH = 0.15
+# Most fragments are within this many median kicks of the cloud's middle.
+_DENSE_KICKS = 3.0
 # The bounds of analytic motion are taken as this many sigmas.
 _BOUND_SIGMAS = 3.0
 
@@ -32,22 +35,32 @@ class Cloud(NamedTuple):
     burst: Burst
     share: float
 
+    def holds(self, orbit: Orbit, forces: Forces) -> bool:
+        """Whether a new orbit is in the dense part of the cloud, where it is far likelier a fragment than not."""
+        reach = _DENSE_KICKS * self.burst.kick_km_s / float(np.linalg.norm(self.burst.state[3:]))
+        return self._at_burst(orbit, reach, forces) is not None
+
     def log_odds(self, orbit: Orbit, first_seen_s: float, forces: Forces) -> float:
         """How much likelier a new orbit is for the break-up. It is 0 for one in another plane."""
         burst = self.burst
-        if first_seen_s < burst.time_s or not has_rough_path(orbit):
+        if first_seen_s < burst.time_s or not (then := self._at_burst(orbit, FRAGMENT_REACH, forces)):
             return 0.0
-        (state,), (spread,) = rough_distributions(orbit, np.array([burst.time_s]), _BOUND_SIGMAS, forces)
-        place_km, momentum = burst.state[:3], np.cross(burst.state[:3], burst.state[3:])
+        (state, spread), place_km, momentum = then, burst.state[:3], np.cross(burst.state[:3], burst.state[3:])
         size, radius_km = np.linalg.norm(momentum), np.linalg.norm(place_km)
-        if not np.linalg.norm(np.cross(state[:3], state[3:]) - momentum) < FRAGMENT_REACH * size:
-            return 0.0
         miss_rad = atan2(np.cross(place_km, state[:3]) @ momentum / size, place_km @ state[:3])
         sigma_rad = sqrt(spread[5, 5] + (burst.miss_km / radius_km) ** 2)
         # A wrapped Cauchy density, against an even one. Its tails allow for a drag that no fit has measured yet.
         nearness = np.exp(-sigma_rad)
         gathered = (1 - nearness**2) / (1 + nearness**2 - 2 * nearness * np.cos(miss_rad))
         return log(self.share * gathered + 1 - self.share)
+
+    def _at_burst(self, orbit: Orbit, reach: float, forces: Forces) -> tuple[Array, Array] | None:
+        """Its state and its elements' covariance then, if its angular momentum was within this share of the cloud's."""
+        if not has_rough_path(orbit):
+            return None
+        (state,), (spread,) = rough_distributions(orbit, np.array([self.burst.time_s]), _BOUND_SIGMAS, forces)
+        own, clouds = (np.cross(each[:3], each[3:]) for each in (state, self.burst.state))
+        return (state, spread) if np.linalg.norm(own - clouds) < reach * np.linalg.norm(clouds) else None
 
 
 def log_odds_in_clouds(clouds: Sequence[Cloud], orbit: Orbit | None, first: Track, forces: Forces) -> float:

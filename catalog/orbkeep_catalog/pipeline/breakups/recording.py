@@ -36,21 +36,26 @@ class _Breakup:
     fragments: list[int]
 
 
-def debris_of_breakups(learned: Mapping[str, bytes]) -> set[int]:
-    """The parents and the fragments of the recent ones."""
-    return {each for _, parent, fragments in json.loads(learned.get(_LEARNED, b"[]")) for each in (parent, *fragments)}
-
-
-def clouds_of_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> tuple[Cloud, ...]:
+def recall_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> None:
+    """Give the workspace its clouds, and its debris: parents, fragments, and all that was found since in a cloud."""
     if not (known := _open_breakups(workspace, learned)):
-        return ()
-    planes = Planes({number: each.orbit for number, each in workspace.objects.items() if not each.imported_orbit})
-    clouds = []
+        return
+    workspace.debris = {number for each in known for number in (each.parent, *each.fragments)}
+    own = {number: each.orbit for number, each in workspace.objects.items() if not each.imported_orbit}
+    planes, found_s, clouds = Planes(own), _found_s(workspace), []
     for each in known:
-        near = set(planes.near(each.burst.state, each.burst.time_s, FRAGMENT_REACH))
+        burst, near = each.burst, set(planes.near(each.burst.state, each.burst.time_s, FRAGMENT_REACH))
         # By the rule of succession.
-        clouds.append(Cloud(each.burst, (len(near.intersection(each.fragments)) + 1) / (len(near) + 2)))
-    return tuple(clouds)
+        clouds.append(cloud := Cloud(burst, (len(near.intersection(each.fragments)) + 1) / (len(near) + 2)))
+        later = (number for number in near - workspace.debris if found_s.get(number, -inf) > burst.time_s)
+        workspace.debris.update(number for number in later if cloud.holds(own[number], workspace.forces))
+    workspace.clouds = tuple(clouds)
+
+
+def _found_s(workspace: Workspace) -> dict[int, float]:
+    """When each object of our own was found."""
+    own = [number for number, each in workspace.objects.items() if not each.imported_orbit]
+    return {each.object_number: each.time_s for each in workspace.announced(own, ["found"]) if each.object_number}
 
 
 def _open_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> list[_Breakup]:
@@ -63,22 +68,21 @@ def _open_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> list[_
 
 def trace_breakups(workspace: Workspace, learned: Mapping[str, bytes]) -> list[int]:
     """Gives the parents that have lost tracks, and so need a new fit."""
-    own = [number for number, each in workspace.objects.items() if not each.imported_orbit]
-    if workspace.solved.keys().isdisjoint(own):
+    if all(workspace.objects[number].imported_orbit for number in workspace.solved):
         return []
-    young = {
-        event.object_number
-        for event in workspace.announced(own, ["found"])
-        if event.object_number and workspace.now_s - event.time_s <= LOOK_BACK_S
-    }
+    young = {number for number, time_s in _found_s(workspace).items() if workspace.now_s - time_s <= LOOK_BACK_S}
     known = _open_breakups(workspace, learned)
     search = _Search(workspace, young.difference(*([each.parent, *each.fragments] for each in known)))
     revised = [each for each in known if search.revise(each)]
     if (found := search.discover(known)) or revised:
         rows = [(each.burst, each.parent, each.fragments) for each in known + found]
         workspace.changes.learned[_LEARNED] = json.dumps(rows, default=np.ndarray.tolist).encode()
-        workspace.debris |= debris_of_breakups(workspace.changes.learned)
-    return [each.parent for each in found if _release_fragments(workspace, each)]
+        recall_breakups(workspace, workspace.changes.learned)
+    parents = [each.parent for each in found if _release_fragments(workspace, each)]
+    for held in workspace.held(sorted(workspace.debris.intersection(young)) if found else []):
+        if needs_an_engine(held.object.orbit) and not held.pinned:
+            workspace.dissolve(held.object.number, "it needs thrust, so in a cloud it is likelier several fragments")
+    return parents
 
 
 def _release_fragments(workspace: Workspace, breakup: _Breakup) -> bool:

@@ -11,7 +11,7 @@ from orbkeep.registry import Registry
 from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.batching import isolating
 from orbkeep_catalog.pipeline import methods
-from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, is_overdriven
+from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, for_debris, is_overdriven
 from orbkeep_catalog.pipeline.breakups.prior import Cloud, log_odds_in_clouds
 from orbkeep_catalog.pipeline.detection.hypotheses import Hypothesis, nearly_equal, same_orbit
 from orbkeep_catalog.pipeline.methods import Solved
@@ -81,7 +81,9 @@ def grow_batch(registry: Registry, item: tuple[TrackPool, Sequence[Start]]) -> t
 
 class _Grower:
     def __init__(self, registry: Registry, pool: TrackPool, start: Start) -> None:
-        self._registry, self._pool, self._start = registry, pool, start
+        orbit, forces = start.orbit or start.guess, registry.settings.forces
+        in_cloud = orbit and not start.prior and any(cloud.holds(orbit, forces) for cloud in pool.clouds)
+        self._registry, self._pool, self._start = for_debris(registry) if in_cloud else registry, pool, start
         self._method: str | None = None
         self._fits = 0
 

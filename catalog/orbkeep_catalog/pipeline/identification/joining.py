@@ -10,13 +10,20 @@ from math import inf
 from typing import NamedTuple
 
 from orbkeep import Manoeuvre, Orbit, Priors, SpaceObject, Track
-from orbkeep.estimation.habit import needs_an_engine
 from orbkeep.estimation.orbit_pairs import log_crowding
 from orbkeep.registry import Registry
 from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.batching import isolating
 from orbkeep_catalog.pipeline import methods
-from orbkeep_catalog.pipeline.arcs import Held, fit_object, in_time_order, is_overdriven, on_current_arc, prior_of
+from orbkeep_catalog.pipeline.arcs import (
+    Held,
+    fit_object,
+    in_time_order,
+    is_overdriven,
+    on_current_arc,
+    prior_of,
+    registry_for,
+)
 from orbkeep_catalog.pipeline.identification.claims import Claim, unidentified
 from orbkeep_catalog.pipeline.methods import Solved
 
@@ -49,6 +56,7 @@ def unite_batch(
 
 
 def _unite(registry: Registry, claim: Claim, new: Held, known: Held) -> Union | None:
+    registry = registry_for(registry, new, known)
     early, late = sorted((known, new), key=lambda held: held.tracks[0].start_s if held.tracks else -inf)
     both = in_time_order((*early.tracks, *late.tracks))
     latest = late.object if both[-1] in late.tracks else early.object
@@ -58,8 +66,6 @@ def _unite(registry: Registry, claim: Claim, new: Held, known: Held) -> Union | 
         solved = fit_object(registry, joint, both, guess)
         if solved and solved.credible:
             if _alternate(new, known) and _needs_more_thrust(solved.fit.orbit, new, known, registry.settings.priors):
-                return None
-            if (new.is_debris or known.is_debris) and needs_an_engine(solved.fit.orbit):
                 return None
             prior = prior_of(joint, solved.tracks)
             if known.object.imported_orbit and not known.tracks and new.object.orbit.has_habit:

@@ -6,12 +6,12 @@ from math import hypot, inf
 from typing import NamedTuple
 
 from orbkeep import Orbit, SpaceObject, Track
-from orbkeep.estimation.habit import needs_an_engine, with_expected_thrust
+from orbkeep.estimation.habit import with_expected_thrust
 from orbkeep.registry import Registry
 from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.batching import isolating
 from orbkeep_catalog.pipeline import methods
-from orbkeep_catalog.pipeline.arcs import Held, carry_forward, fit_object, fitted_tracks, is_overdriven
+from orbkeep_catalog.pipeline.arcs import Held, carry_forward, fit_object, fitted_tracks, is_overdriven, registry_for
 from orbkeep_catalog.pipeline.methods import Solved
 from orbkeep_catalog.pipeline.tracking.plans import fit_on_plan
 
@@ -44,7 +44,7 @@ def attach_batch(
 
 def _attach(registry: Registry, held: Held, offered: list[Track], start: Orbit | None) -> Attached:
     """All the tracks at once, which nearly always holds; else one by one."""
-    each = held.object
+    each, registry = held.object, registry_for(registry, held)
     if carried := carry_forward(registry, held, offered, start):
         return Attached(each.number, carried, offered, [])
     covered = fitted_tracks(each, (*held.tracks, *offered), registry.settings.update.fit_span_days)
@@ -76,15 +76,14 @@ def _attach(registry: Registry, held: Held, offered: list[Track], start: Orbit |
 
 
 def _fit(registry: Registry, held: Held, tracks: Sequence[Track], guess: Orbit | None = None) -> Solved | None:
-    """A new burn is likelier a wrong link, if the object is young or is known for debris."""
+    """A new burn is likelier a wrong link, if the object is young."""
     each, solved = held.object, fit_object(registry, held.object, tracks, guess)
     if not solved:
         return None
     orbit, settings = solved.fit.orbit, registry.settings
     is_young = each.track_count < settings.update.secure_tracks and not each.imported_orbit
-    has_burnt = len(orbit.burns) > len(each.orbit.burns) and (held.is_debris or (is_young and not orbit.has_habit))
-    has_revived = held.is_debris and needs_an_engine(orbit) and not needs_an_engine(each.orbit)
-    if has_burnt or has_revived or (is_young and is_overdriven(orbit, settings.priors)):
+    has_burnt = len(orbit.burns) > len(each.orbit.burns) and not orbit.has_habit
+    if is_young and (has_burnt or is_overdriven(orbit, settings.priors)):
         return solved._replace(fit=replace(solved.fit, objection="it needs a burn"))
     return solved
 
