@@ -132,9 +132,9 @@ class Workers(Section):
     """Where the work runs. The catalog does not depend on it."""
 
     threads: int | None = Field(default=None, ge=1)
-    """Unset, one for each core."""
+    """How many threads or forks work at once. Unset, one for each core."""
     scheduler: str | None = None
-    """The address of a Dask scheduler, to use in place of threads."""
+    """The address of a Dask scheduler, to use in place of this machine's cores."""
 
 
 class Settings(Section):

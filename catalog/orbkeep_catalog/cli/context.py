@@ -40,7 +40,7 @@ def worker_options(command: CommandT) -> CommandT:
     quiet: dict[str, Any] = {"expose_value": False, "callback": _remember}
     scheduler = click.option("--scheduler", metavar="ADDRESS", help="Work on this Dask cluster.", **quiet)
     count = click.IntRange(1, 1024)
-    threads = click.option("--threads", type=count, metavar="N", help="Work on this many threads.", **quiet)
+    threads = click.option("--threads", type=count, metavar="N", help="Work on this many cores.", **quiet)
     return threads(scheduler(command))
 
 

@@ -6,13 +6,18 @@ import numpy as np
 import pytest
 
 from orbkeep import Event, Forces, Orbit, SpaceObject, Thrust
+from orbkeep.astro.constants import DAY_S
 from orbkeep.astro.elements import from_classical, period_s
 from orbkeep.astro.time import parse_utc
-from orbkeep.dynamics.trajectory import Trajectory
+from orbkeep.dynamics.trajectory import Trajectory, propagate
+from orbkeep.estimation.habit import needs_an_engine
+from orbkeep.registry import Registry
 from orbkeep_catalog import Catalog
+from orbkeep_catalog.pipeline.arcs import for_debris
 from orbkeep_catalog.pipeline.breakups.prior import Cloud, lone_log_odds
 from orbkeep_catalog.pipeline.breakups.recording import recall_breakups, trace_breakups
 from orbkeep_catalog.pipeline.breakups.tracing import Burst
+from orbkeep_catalog.pipeline.methods import refine
 from orbkeep_catalog.pipeline.records import Changes, OrbitVersion
 from orbkeep_catalog.pipeline.workspace import Workspace
 from orbkeep_catalog.web.app import create_app
@@ -146,3 +151,31 @@ def test_a_lone_pass_gains_from_the_burst_too_so_that_a_link_does_not_count_it_t
         [lone_log_odds([cloud], track, FORCES) for track in passes(each, 0.05, 0.6)] for each in (fragment, stranger)
     ]
     assert np.median(gains[0]) > 1 and np.median(gains[1]) < -1
+
+
+def test_a_new_object_that_needs_thrust_is_dissolved_only_if_it_is_in_the_cloud(tmp_path):
+    pushed = Thrust("steady_thrust", 1.0, 0, 1e-8, (0, 1, 0))
+    elsewhere = Orbit(START_S, from_classical(7180.0, 0.002, 74.0, 46.0, 10.0, 20.0))
+    with known(tmp_path, LOW) as catalog:
+        thrusting = [replace(each, thrust=pushed) for each in (*thrown(LOW, 1, 20, 5), elsewhere)]
+        *fragments, mixed, satellite = find(catalog, [*thrown(LOW, 12, 40), *thrusting], 20)
+        assert {each.number for each in catalog.objects()} == {PARENT, NEIGHBOUR, *fragments, satellite}
+        assert [event.object_number for event in catalog.events(kind="dissolved")] == [mixed]
+
+
+def test_the_fit_of_debris_refuses_the_tracks_that_a_burn_would_join():
+    before = low_orbit(700.0, drag_area_to_mass_m2_kg=0.01, radiation_area_to_mass_m2_kg=0.01)
+    after = propagate(before, before.epoch_s + 2 * DAY_S, FORCES)
+    after = replace(after, state=after.state * np.repeat([1, 1 + 3e-5], 3))
+    tracks, registry = [*passes(before, 0, 2), *passes(after, 2, 4)], Registry()
+    satellite, debris = (refine(each, after, tracks) for each in (registry, for_debris(registry)))
+    assert satellite.credible and needs_an_engine(satellite.fit.orbit)
+    assert not (debris and debris.credible)
+
+
+def test_an_unknown_fragment_is_a_strong_rival_for_the_tracks_of_its_cloud_alone():
+    parent, plugin = low_orbit(800.0), Registry().plugin("covariance-gate")
+    cloud, (fragment,) = Cloud(Burst(parent.epoch_s, parent.state, 1.0, 0.04), 0.9), thrown(parent, 1, 15)
+    own, others = passes(fragment, 0.05, 0.6), passes(low_orbit(800.0, 60.0), 0.05, 0.6)
+    matches = plugin.call("associate", tracks=own + others, orbits=[cloud.orbit])
+    assert sorted(each.track for each in matches if each.log_odds > 8) == list(range(len(own))) != []

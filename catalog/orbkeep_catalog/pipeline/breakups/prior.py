@@ -25,6 +25,8 @@ from orbkeep_catalog.pipeline.breakups.tracing import Burst
 FRAGMENT_REACH = 0.15
 # Most fragments are within this many median kicks of the cloud's middle.
 _DENSE_KICKS = 3.0
+# The median length of a Gaussian vector; and room for what a linear model misses of the kicks.
+_MEDIAN_SIGMAS, _LEAST_SIZE_KM = 1.54, 5.0
 # The bounds of analytic motion are taken as this many sigmas.
 _BOUND_SIGMAS = 3.0
 
@@ -34,6 +36,13 @@ class Cloud(NamedTuple):
 
     burst: Burst
     share: float
+
+    @property
+    def orbit(self) -> Orbit:
+        """What is known of a fragment that has not been seen."""
+        burst = self.burst
+        sigmas = np.repeat([max(burst.miss_km, _LEAST_SIZE_KM), burst.kick_km_s / _MEDIAN_SIGMAS], 3)
+        return Orbit(burst.time_s, burst.state, np.diag(sigmas**2))
 
     def holds(self, orbit: Orbit, forces: Forces) -> bool:
         """Whether a new orbit is in the dense part of the cloud, where it is far likelier a fragment than not."""

@@ -45,6 +45,13 @@ class Tracking:
             (number, place_of(each.orbit.state, workspace.priors).region) for number, each in workspace.objects.items()
         )
         self._after_burns = WideGate(workspace, night, [number for number, region in regions if region == "stationed"])
+        self._fragments = Associations(workspace)
+        self._fragments.add_groups(
+            [
+                ([track for track in (*older, *night) if track.start_s > cloud.burst.time_s], [(place, cloud.orbit)])
+                for place, cloud in enumerate(workspace.clouds)
+            ]
+        )
         self._associations.add(
             older, [number for number in self._living() if not workspace.objects[number].track_count]
         )
@@ -177,7 +184,7 @@ class Tracking:
             self._complete.update(track.id for track in tracks)
 
     def _odds(self) -> dict[int, dict[int, float]]:
-        """A rival that would need a burn stands under minus its number, since it gets no offer here."""
+        """Rivals get no offer: one that needs a burn stands under minus its number, an unknown fragment under 0."""
         odds = {}
         for track in self.waiting():
             if row := self.candidates(track):
@@ -185,6 +192,8 @@ class Tracking:
                 odds[track.id] = row | {
                     -number: value - clutter for number, value in rivals.items() if number not in row
                 }
+                if in_clouds := self._fragments.log_odds(track):
+                    odds[track.id][0] = max(in_clouds.values())
         return odds
 
     def _apply(self, result: Attached, odds: Candidates) -> bool:
