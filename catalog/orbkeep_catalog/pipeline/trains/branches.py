@@ -1,7 +1,8 @@
 """Multiple hypothesis tracking: each satellite branches at every track that it could have made, pass by pass."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from math import exp, log
+from dataclasses import dataclass, field
+from math import exp, inf, log
 from typing import NamedTuple
 
 from orbkeep import Orbit, SpaceObject, Track
@@ -21,6 +22,8 @@ _LEAST_CHANCE, _MOST_BRANCHES_A_TRACK = exp(-10.0), 5
 # Under thrust, branches that end in this many of the same tracks expect the same of the future.
 _TELLING_TRACKS = 4
 _MOST_ABSENCE = 7.0
+# Most branches end within a pass or two, so none is carried further ahead than this at a time.
+_AHEAD_S = DAY_S / 2
 
 
 class Train(NamedTuple):
@@ -58,9 +61,13 @@ class Branch(NamedTuple):
         return self.root.object.number
 
 
-class _Forecast(NamedTuple):
+@dataclass
+class _Forecast:
+    """`log_odds` are those of the tracks that start up to `until_s`."""
+
     orbit: Orbit
-    log_odds: dict[int, float]
+    log_odds: dict[int, float] = field(default_factory=dict)
+    until_s: float = -inf
 
 
 def follow(registry: Registry, train: Train) -> tuple[list[Branch], Array]:
@@ -74,20 +81,27 @@ class _Tracker:
         self._forecasts: dict[tuple[int, ...], _Forecast | None] = {}
 
     def run(self) -> tuple[list[Branch], Array]:
-        train, done = self._train, 0
-        self._to_come = with_trimmed(train.tracks)
+        train = self._train
         living = self._with_forecasts([Branch(root, (), 0.0, (root.object.orbit,)) for root in train.roots])
         for tracks in _passes(train.tracks):
+            self._look_ahead([forecast for _, forecast in living], tracks)
             offshoots = [new for each, forecast in living for new in self._offshoots(each, forecast, tracks)]
             offshoots += [new for track in tracks if (new := self._newcomer(track))]
             chances = self._chances([each for each, _ in living] + offshoots, tracks[-1].end_s).tolist()
             ranked = sorted(zip(chances[len(living) :], offshoots, strict=True), key=lambda pair: -pair[0])
             kept = [each for chance, each in ranked[: _MOST_BRANCHES_A_TRACK * len(tracks)] if chance > _LEAST_CHANCE]
-            self._to_come = with_trimmed(train.tracks[(done := done + len(tracks)) :])
             living = [pair for pair, chance in zip(living, chances, strict=False) if chance > _LEAST_CHANCE]
             living += self._with_forecasts(kept)
         branches = [each for each, _ in living]
         return branches, self._chances(branches, train.tracks[-1].end_s)
+
+    def _look_ahead(self, forecasts: Sequence[_Forecast], tracks: Sequence[Track]) -> None:
+        """Bring the forecasts up to this pass, and some way beyond."""
+        start_s = tracks[0].start_s
+        ahead = with_trimmed([each for each in self._train.tracks if 0 <= each.start_s - start_s <= _AHEAD_S])
+        for each in forecasts:
+            if each.until_s < tracks[-1].start_s:
+                each.log_odds, each.until_s = log_odds_by_track(self._registry, ahead, each.orbit), start_s + _AHEAD_S
 
     def _offshoots(self, each: Branch, forecast: _Forecast, tracks: Sequence[Track]) -> Iterator[Branch]:
         for track in tracks:
@@ -130,10 +144,7 @@ class _Tracker:
 
     def _forecast(self, each: Branch) -> _Forecast | None:
         solved = fit_object(self._registry, each.root.object, (*each.root.tracks, *each.tracks), each.orbits[-1])
-        if not (solved and solved.credible):
-            return None
-        orbit = solved.fit.orbit
-        return _Forecast(orbit, log_odds_by_track(self._registry, self._to_come, orbit) if self._to_come else {})
+        return _Forecast(solved.fit.orbit) if solved and solved.credible else None
 
 
 def _passes(tracks: Sequence[Track]) -> Iterator[Sequence[Track]]:
