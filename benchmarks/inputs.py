@@ -28,7 +28,7 @@ def shared(relative: str) -> Path:
 def made_sky(folder: Path, scale: float) -> Path:
     """The scenario `sky`, which is too large to keep. Whole, it takes a quarter of an hour to make."""
     if not folder.exists():
-        command = [sys.executable, shared("tools/real_sky.py"), "sky", folder, "--seed", "4", "--scale", str(scale)]
+        command = [sys.executable, shared("tools/real_sky.py"), "sky", folder, "--seed", "6", "--scale", str(scale)]
         subprocess.run(command, check=True)
     return folder
 

@@ -1,7 +1,7 @@
 """The real sky's scenarios, whole, by the scorer: their goals, and their pace against Orekit's fit of one low orbit.
 
 python benchmarks/real_sky.py [NAME...]; `calm` is the first two days of `storm` without biases. `sky` and
-`sky+cold` take about half an hour each, and run only when named; `tenth` is `sky` at a tenth of its size.
+`sky+cold` take about a quarter of an hour each, and run only when named; `tenth` is `sky` at a tenth of its size.
 """
 
 import statistics
