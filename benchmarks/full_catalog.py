@@ -4,7 +4,6 @@ The tracks, fits and events are made up and stored without the pipeline. Times a
 python benchmarks/full_catalog.py [FOLDER [WORD...]] keeps the catalogs in FOLDER, and times only what has a WORD.
 """
 
-import gc
 import os
 import shutil
 import subprocess
@@ -23,6 +22,7 @@ from orbkeep.astro.constants import DAY_S
 from orbkeep.astro.time import parse_utc
 from orbkeep.model import POINT
 from orbkeep_catalog import Catalog
+from orbkeep_catalog.cli.groups import collect_seldom
 from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Verdict
 from orbkeep_catalog.store.database import Database
 from orbkeep_catalog.store.folder import DATABASE_FILE
@@ -152,7 +152,7 @@ def daily_import_s(full: Path, scratch: Path) -> tuple[float, float]:
 
 
 def main(kept: str = "", *words: str) -> None:
-    gc.set_threshold(500_000)  # As the command line does.
+    collect_seldom()  # As the command line does.
     with tempfile.TemporaryDirectory() as scratch:
         survey, full = (Path(kept or scratch, name) for name in ("survey", "full"))
         for folder, build in ((survey, build_survey), (full, build_full)):

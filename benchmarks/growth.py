@@ -4,7 +4,6 @@ Times are of the update alone, in a process that has its kernels loaded, so that
 large case. Memory is the command's.
 """
 
-import gc
 import shutil
 import sys
 import tempfile
@@ -20,6 +19,7 @@ from inputs import orbkeep
 
 from orbkeep import SpaceObject, Track
 from orbkeep_catalog import Catalog
+from orbkeep_catalog.cli.groups import collect_seldom
 from orbkeep_catalog.simulation import Campaign, Scenario, simulate, write_campaign
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -87,7 +87,7 @@ def catalog_age() -> None:
 
 
 def main() -> None:
-    gc.set_threshold(500_000)  # As the command line does.
+    collect_seldom()  # As the command line does.
     catalog_size()
     archive_size()
     catalog_age()

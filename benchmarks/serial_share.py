@@ -3,7 +3,6 @@
 More workers shorten only the first part, so the ratio of the two bounds what a cluster can gain.
 """
 
-import gc
 import sys
 import tempfile
 import time
@@ -16,6 +15,7 @@ from typing import Any
 from orbkeep import SpaceObject
 from orbkeep.registry import Registry
 from orbkeep_catalog import Catalog
+from orbkeep_catalog.cli.groups import collect_seldom
 from orbkeep_catalog.execution.workers import Workers
 from orbkeep_catalog.simulation import Scenario, simulate, write_campaign
 
@@ -45,7 +45,7 @@ class TimedCatalog(Catalog):
 
 
 def main(count: int = 500) -> None:
-    gc.set_threshold(500_000)  # As the command line does.
+    collect_seldom()  # As the command line does.
     scenario = Scenario({kind: round(share * count) for kind, share in SHARES.items()}, nights=NIGHTS)
     campaign = simulate(scenario)
     with tempfile.TemporaryDirectory() as scratch, TimedCatalog.create(scratch) as catalog:

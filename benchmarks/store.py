@@ -3,7 +3,6 @@
 The peer is SQLModel's own session, adding the same night's tracks and points as row objects and nothing else.
 """
 
-import gc
 import tempfile
 import time
 from pathlib import Path
@@ -14,6 +13,7 @@ from sqlmodel import Session, create_engine
 from orbkeep import Event, Orbit, Sensor, SpaceObject, Track, TrackResidual
 from orbkeep.model import POINT
 from orbkeep_catalog import Catalog
+from orbkeep_catalog.cli.groups import collect_seldom
 from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Verdict
 from orbkeep_catalog.store.database import Database
 from orbkeep_catalog.store.folder import DATABASE_FILE
@@ -87,7 +87,7 @@ def through_the_session(file: Path, tracks: list[Track]) -> float:
 
 
 def main() -> None:
-    gc.set_threshold(500_000)  # As the command line does.
+    collect_seldom()  # As the command line does.
     with tempfile.TemporaryDirectory() as scratch, Catalog.create(scratch) as catalog:
         catalog.set_sensors(SENSORS)
         catalog.import_objects(*known_objects(OBJECTS))

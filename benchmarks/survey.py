@@ -1,6 +1,5 @@
 """Whole updates by the command, start-up included: against Orekit told the links, ten times the sky, two threads."""
 
-import gc
 import tempfile
 import time
 from pathlib import Path
@@ -9,6 +8,7 @@ from inputs import nightly_updates, orekit_fits, shared
 
 from orbkeep.settings import Settings, Workers
 from orbkeep_catalog import Catalog
+from orbkeep_catalog.cli.groups import collect_seldom
 
 ROUNDS = 2
 
@@ -25,7 +25,7 @@ def in_this_process_s(folder: Path, threads: int) -> float:
 
 
 def main() -> None:
-    gc.set_threshold(500_000)  # As the command line does.
+    collect_seldom()  # As the command line does.
     survey, crowded = shared("data/scenarios/survey"), shared("data/scenarios/survey-10x")
     fits = orekit_fits(survey, 1000)
     orekit_s = sum(seconds for seconds, _ in fits.values())

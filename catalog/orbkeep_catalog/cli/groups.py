@@ -26,6 +26,12 @@ _INTERRUPTED = 130
 _MEANT = {"help": "--help", "calibrate": "sensors calibrate", "list": "objects", "predict": "ephemeris"}
 
 
+def collect_seldom() -> None:
+    """Imports and bulk rows make many objects and little garbage, and none is worth collecting at exit."""
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
+
+
 class LazyGroup(click.Group):
     """`sections` maps a heading of the help to names, and each name to "module:function" and its line of help."""
 
@@ -82,9 +88,7 @@ class MainGroup(LazyGroup):
     def main(self, *arguments: Any, **options: Any) -> Any:
         # The work is spread over threads already, and a BLAS that spreads it further only gets in their way.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        # Imports and bulk rows make many objects and little garbage, and none is worth collecting at exit.
-        gc.set_threshold(500_000)
-        atexit.register(gc.freeze)
+        collect_seldom()
         # A stream that the shell has closed is None.
         sys.stdout, sys.stderr = sys.stdout or io.StringIO(), sys.stderr or io.StringIO()
         if isinstance(sys.stdout, io.TextIOWrapper):

@@ -3,6 +3,7 @@
 A fork lasts for one stage. What it fails to deliver is done again here, so an error arises as it would on a thread.
 """
 
+import copyreg
 import gc
 import os
 import pickle
@@ -45,18 +46,19 @@ class Forks(Threads):
         if not items or not _is_lone_thread() or not all(map(self.registry.is_built_in, stage_plugins(self.registry))):
             yield from super()._results(stage, work, items)
             return
-        began_s, left, costs_s = perf_counter(), dict.fromkeys(range(len(items))), [0.0]
+        began_s, done, costs_s = perf_counter(), 0, [0.0]
         if len(items) < _FEW_ITEMS_A_WORKER * self._count and began_s - self._began_s > _LONG_JOB_S:
             costs_s = [self._item_s.get(stage, inf)]
-        while left and not (forks := self._forks_worth(len(left), min(costs_s[-2:]))):
-            index, before_s = len(items) - len(left), perf_counter()
-            del left[index]
-            yield index, work(index)
+        while done < len(items) and not (forks := self._forks_worth(len(items) - done, min(costs_s[-2:]))):
+            before_s = perf_counter()
+            yield done, work(done)
             costs_s.append(perf_counter() - before_s)
-        for index, result in _shared_out(work, list(left), forks, items) if left else ():
-            left.pop(index, None)
+            done += 1
+        left = set(range(done, len(items)))
+        for index, result in _shared_out(work, sorted(left), forks, items) if left else ():
+            left.discard(index)
             yield index, result
-        yield from ((index, work(index)) for index in left)
+        yield from ((index, work(index)) for index in sorted(left))
         self._item_s[stage] = (perf_counter() - began_s) / len(items)
 
     def _forks_worth(self, count: int, item_s: float) -> int:
@@ -151,7 +153,7 @@ def _packed(value: object) -> bytes:
         return (_inherited_track, (id(track),)) if id(track) in _inherited else track.__reduce_ex__(2)
 
     pickler = pickle.Pickler(stream := BytesIO())
-    pickler.dispatch_table = {Track: reduced}
+    pickler.dispatch_table = copyreg.dispatch_table | {Track: reduced}
     pickler.dump(value)
     return stream.getvalue()
 

@@ -15,7 +15,7 @@ from orbkeep.registry import Registry
 from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.workers import ItemT, ResultT, Workers
 from orbkeep_catalog.pipeline.arcs import FEWEST_HELD, MOST_TRACKS, Held, in_time_order, since_needed_s
-from orbkeep_catalog.pipeline.breakups.prior import Cloud
+from orbkeep_catalog.pipeline.breakups.prior import Cloud, is_in_a_cloud
 from orbkeep_catalog.pipeline.knowledge import Knowledge
 from orbkeep_catalog.pipeline.methods import Solved, counted_tracks
 from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Records, Verdict
@@ -151,7 +151,7 @@ class Workspace:
                 number, self._numbers_given = next(fresh), self._numbers_given + 1
             self.objects[number], self._tracks[number] = SpaceObject(number, solved.fit.orbit, "provisional"), ()
             numbers.append(number)
-            if any(cloud.holds(solved.fit.orbit, self.forces) for cloud in self.clouds):
+            if is_in_a_cloud(self.clouds, solved.fit.orbit, self.forces):
                 self.debris.add(number)
         return numbers
 

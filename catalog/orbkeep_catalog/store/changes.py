@@ -12,6 +12,7 @@ from orbkeep_catalog.pipeline.records import Changes, OrbitVersion, Verdict
 from orbkeep_catalog.store.bulk import delete_rows, finite, insert_rows, next_id, select_among, update_rows, whole
 from orbkeep_catalog.store.codec import encode_ids, encode_orbit
 from orbkeep_catalog.store.loading import heir_of, load_owners
+from orbkeep_catalog.store.rulings import owners_among
 from orbkeep_catalog.store.tables import EVENTS, LEARNED, MENTIONS, OBJECTS, ORBITS, TRACKS
 
 _RESIDUALS = (
@@ -120,8 +121,7 @@ def _write_tracks(connection: Connection, changes: Changes, heirs: Mapping[int, 
     for id, number in moved.items():
         # A residual belongs to the orbit that the track has left.
         rows[id] = {"object_number": number, **(blank if before[id] else {})}
-    owned = select_among(connection, select(*TRACKS.c["id", "object_number"]), TRACKS.c.object_number, heirs)
-    for id, number in (dict(owned) | moved).items():
+    for id, number in (owners_among(connection, heirs) | moved).items():
         if number and number in heirs:
             reason = f"its object, {number}, was " + (f"merged into {heirs[number]}" if heirs[number] else "dissolved")
             rows[id] = {"object_number": heirs[number], **_verdict_row(Verdict(reason)), **blank}

@@ -5,7 +5,6 @@ Each orbit is carried to the other's epoch, since either may be the one that kno
 
 from collections.abc import Sequence
 from math import inf, log, sqrt
-from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -37,9 +36,9 @@ def identify(
         orbits = [with_expected_thrust(orbit, forces) for _, orbit in near]
         gates = [settings.imported_gate_sigma if orbit.sgp4 else settings.fitted_gate_sigma for orbit in orbits]
         own, theirs = _at_epoch(each.orbit, forces), [_at_epoch(orbit, forces) for orbit in orbits]
-        carried = _carried(each.orbit, theirs, max(gates), forces)
+        carried = _carried(each.orbit, [orbit.epoch_s for orbit in orbits], theirs, max(gates), forces)
         for (other, _), orbit, gate_sigma, ours, at_epoch in zip(near, orbits, gates, carried, theirs, strict=True):
-            (other_carried,) = _carried(orbit, [own], gate_sigma, forces)
+            (other_carried,) = _carried(orbit, [each.orbit.epoch_s], [own], gate_sigma, forces)
             at_theirs = _log_odds(ours, at_epoch, gate_sigma, forces)
             # Two epochs are tried, so each has half the prior weight.
             log_odds = max(at_theirs, _log_odds(own, other_carried, gate_sigma, forces)) - log(2)
@@ -48,27 +47,24 @@ def identify(
     return identities
 
 
-class _Moment(NamedTuple):
-    time_s: float
-    gaussian: Gaussians
+def _at_epoch(orbit: Orbit, forces: Forces) -> Gaussians:
+    return gaussians(orbit, np.array([orbit.epoch_s]), forces)
 
 
-def _at_epoch(orbit: Orbit, forces: Forces) -> _Moment:
-    return _Moment(orbit.epoch_s, gaussians(orbit, np.array([orbit.epoch_s]), forces))
-
-
-def _carried(orbit: Orbit, targets: Sequence[_Moment], gate_sigma: float, forces: Forces) -> list[_Moment | None]:
-    """The orbit at each target's time, or None where analytic motion shows that it is outside the gate."""
-    times_s, near = np.array([each.time_s for each in targets]), list(range(len(targets)))
+def _carried(
+    orbit: Orbit, epochs_s: Sequence[float], targets: Sequence[Gaussians], gate_sigma: float, forces: Forces
+) -> list[Gaussians | None]:
+    """The orbit at each target's epoch, or None where analytic motion shows that it is outside the gate."""
+    times_s, near = np.array(epochs_s), list(range(len(targets)))
     if has_rough_path(orbit):
         states, covariances = rough_distributions(orbit, times_s, gate_sigma, forces)
-        near = [k for k in near if not _is_far(states[k], covariances[k], targets[k].gaussian, gate_sigma)]
-    moments: list[_Moment | None] = [None] * len(targets)
+        near = [k for k in near if not _is_far(states[k], covariances[k], targets[k], gate_sigma)]
+    carried: list[Gaussians | None] = [None] * len(targets)
     if near:
         states, covariances = gaussians(orbit, times_s[near], forces)
         for row, k in enumerate(near):
-            moments[k] = _Moment(targets[k].time_s, Gaussians(states[row : row + 1], covariances[row : row + 1]))
-    return moments
+            carried[k] = Gaussians(states[row : row + 1], covariances[row : row + 1])
+    return carried
 
 
 @brief_kernel
@@ -80,10 +76,9 @@ def _is_far(state: Array, covariance: Array, target: Gaussians, gate_sigma: floa
     return is_far
 
 
-def _log_odds(own: _Moment | None, other: _Moment | None, gate_sigma: float, forces: Forces) -> float:
+def _log_odds(own: Gaussians | None, other: Gaussians | None, gate_sigma: float, forces: Forces) -> float:
     if not (own and other):
         return -inf
-    one, two = own.gaussian, other.gaussian
-    apart, both = difference(one.states[0], two.states[0]), one.covariances[0] + two.covariances[0]
+    apart, both = difference(own.states[0], other.states[0]), own.covariances[0] + other.covariances[0]
     value, chi2 = log_likelihood(apart, both, forces.priors.tails.freedom)
-    return value - log_clutter(one, two, 0, forces.priors) if chi2 < gate_sigma**2 else -inf
+    return value - log_clutter(own, other, 0, forces.priors) if chi2 < gate_sigma**2 else -inf

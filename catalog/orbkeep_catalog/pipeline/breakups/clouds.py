@@ -73,6 +73,12 @@ class Planes:
         return bunch if kick_km_s > LEAST_KICK_KM_S / 5 else group[:0]
 
 
+def shares_plane(state: Array, other: Array, reach: float) -> bool:
+    """Whether its angular momentum is within this share of the other's."""
+    own, theirs = (np.cross(each[:3], each[3:]) for each in (state, other))
+    return bool(_apart(own[None], theirs)[0] < reach)
+
+
 def _chance_in_arc(least: int, count: int) -> float:
     """That at least so many of the count are in one given arc."""
     share = _ARC_RAD / TWO_PI

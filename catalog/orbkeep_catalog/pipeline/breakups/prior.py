@@ -19,6 +19,7 @@ from orbkeep.estimation.constraints import vague_precision
 from orbkeep.estimation.lone_track import ELEMENTS, chord_time_s, lone_track
 from orbkeep.measurements.attributable import attributable
 from orbkeep.model import Array
+from orbkeep_catalog.pipeline.breakups.clouds import shares_plane
 from orbkeep_catalog.pipeline.breakups.tracing import Burst
 
 # How far a fragment's angular momentum may be from the cloud's, as a share of it.
@@ -68,12 +69,15 @@ class Cloud(NamedTuple):
         if not has_rough_path(orbit):
             return None
         (state,), (spread,) = rough_distributions(orbit, np.array([self.burst.time_s]), _BOUND_SIGMAS, forces)
-        own, clouds = (np.cross(each[:3], each[3:]) for each in (state, self.burst.state))
-        return (state, spread) if np.linalg.norm(own - clouds) < reach * np.linalg.norm(clouds) else None
+        return (state, spread) if shares_plane(state, self.burst.state, reach) else None
 
 
-def log_odds_in_clouds(clouds: Sequence[Cloud], orbit: Orbit | None, first: Track, forces: Forces) -> float:
-    return sum(cloud.log_odds(orbit, first.start_s, forces) for cloud in clouds) if orbit else 0.0
+def is_in_a_cloud(clouds: Sequence[Cloud], orbit: Orbit, forces: Forces) -> bool:
+    return any(cloud.holds(orbit, forces) for cloud in clouds)
+
+
+def log_odds_in_clouds(clouds: Sequence[Cloud], orbit: Orbit, first: Track, forces: Forces) -> float:
+    return sum(cloud.log_odds(orbit, first.start_s, forces) for cloud in clouds)
 
 
 def lone_log_odds(clouds: Sequence[Cloud], track: Track, forces: Forces) -> float:

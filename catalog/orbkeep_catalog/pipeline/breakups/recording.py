@@ -15,7 +15,7 @@ from orbkeep.astro.time import format_utc
 from orbkeep.estimation.habit import needs_an_engine
 from orbkeep.registry import Registry
 from orbkeep_catalog.execution.batching import batches
-from orbkeep_catalog.pipeline.breakups.clouds import FEWEST_FRAGMENTS, LOOK_BACK_S, Planes
+from orbkeep_catalog.pipeline.breakups.clouds import FEWEST_FRAGMENTS, LOOK_BACK_S, Planes, shares_plane
 from orbkeep_catalog.pipeline.breakups.prior import FRAGMENT_REACH, Cloud
 from orbkeep_catalog.pipeline.breakups.tracing import Burst, find_burst, miss_sigmas
 from orbkeep_catalog.pipeline.workspace import Workspace
@@ -197,9 +197,7 @@ def _miss_batch(registry: Registry, item: tuple[Burst, Sequence[Orbit]]) -> list
 
 def _is_same(one: Burst, other: Burst) -> bool:
     """Fragments too rough for a burst's gate may still meet near it."""
-    poles = [np.cross(each.state[:3], each.state[3:]) for each in (one, other)]
-    same_plane = np.linalg.norm(poles[0] - poles[1]) < FRAGMENT_REACH * np.linalg.norm(poles[1])
-    return bool(same_plane) and abs(one.time_s - other.time_s) < DAY_S / 2
+    return shares_plane(one.state, other.state, FRAGMENT_REACH) and abs(one.time_s - other.time_s) < DAY_S / 2
 
 
 def _told(breakup: _Breakup) -> tuple[str, dict[str, object]]:

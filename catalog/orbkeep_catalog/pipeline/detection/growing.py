@@ -12,7 +12,7 @@ from orbkeep_catalog.entries import Failure
 from orbkeep_catalog.execution.batching import isolating
 from orbkeep_catalog.pipeline import methods
 from orbkeep_catalog.pipeline.arcs import MOST_TRACKS, for_debris, is_overdriven
-from orbkeep_catalog.pipeline.breakups.prior import Cloud, log_odds_in_clouds
+from orbkeep_catalog.pipeline.breakups.prior import Cloud, is_in_a_cloud, log_odds_in_clouds
 from orbkeep_catalog.pipeline.detection.hypotheses import Hypothesis, nearly_equal, same_orbit
 from orbkeep_catalog.pipeline.methods import Solved
 
@@ -82,7 +82,7 @@ def grow_batch(registry: Registry, item: tuple[TrackPool, Sequence[Start]]) -> t
 class _Grower:
     def __init__(self, registry: Registry, pool: TrackPool, start: Start) -> None:
         orbit, forces = start.orbit or start.guess, registry.settings.forces
-        in_cloud = orbit and not start.prior and any(cloud.holds(orbit, forces) for cloud in pool.clouds)
+        in_cloud = orbit and not start.prior and is_in_a_cloud(pool.clouds, orbit, forces)
         self._registry, self._pool, self._start = for_debris(registry) if in_cloud else registry, pool, start
         self._method: str | None = None
         self._fits = 0
